@@ -123,8 +123,9 @@ class NeedleWatch:
             self.strayed = too_long or error > (self._window + self._room) / 2
 
     def _check_contact(self, conveyor: Conveyor, askew: float, recipe: Recipe) -> None:
-        if conveyor.driven and not (conveyor.known and self.heard):
-            return  # arm and belt stop together; it is judged once both are heard again
+        if conveyor.driven and not self.heard:
+            return  # arm and belt stop together; it is judged once the arm is heard again
+        # A lost belt is judged by the guess: the needles may be out before it is heard again.
         if self._belt_lost and self.error > recipe.pitch:
             self.anchor, self.error = None, 0.0  # the belt's drive has begun a new count
         elif self.error + askew > self._room:

@@ -4,6 +4,7 @@ from collections import deque
 from collections.abc import Sequence
 from enum import Enum
 from fractions import Fraction
+from math import inf
 from types import MethodType
 from typing import Any
 
@@ -12,6 +13,10 @@ import numpy as np
 from controller.records.graph import ATOMS, Node, SnapshotError, field_names, our_class
 
 _FILLED_LATER = {"list": list, "set": set, "dict": dict}
+# Fields that an earlier release's core lacks, with values that make this one behave as it did.
+_ADDED_FIELDS: dict[str, dict[str, Any]] = {
+    "controller.core.feeds.feeds.Feeds": {"_geared_to": (0.0, 0.0, 0.0), "_largest_step": inf},
+}
 
 
 def restore(nodes: Sequence[Node], root: int) -> Any:
@@ -78,12 +83,16 @@ class _Restorer:
             raise SnapshotError(f"{name} is not a class of this core")
         if issubclass(cls, Enum):
             return cls[values[0]]
-        changed = set(fields) ^ set(field_names(cls))
+        added = _ADDED_FIELDS.get(name, {})
+        changed = {*fields, *added} ^ set(field_names(cls))
         if changed and not cls.__dictoffset__:
             raise SnapshotError(f"{name} differs in its fields: {', '.join(sorted(changed))}")
         if issubclass(cls, tuple):
             return tuple.__new__(cls, map(self._value, values))
-        return object.__new__(cls)
+        item = object.__new__(cls)
+        for field, value in added.items():
+            object.__setattr__(item, field, value)
+        return item
 
     def _fill(self, item: Any, kind: Sequence[str], stored: Sequence[Any]) -> None:
         values = [self._value(value) for value in stored]

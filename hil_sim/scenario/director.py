@@ -5,7 +5,7 @@ from dataclasses import replace
 from math import degrees
 
 from controller.check import check
-from controller.core.alarms import alarm_label
+from controller.core.alarms import Alarm, alarm_label
 from controller.core.messages import (
     AlarmRaised,
     Answer,
@@ -70,9 +70,11 @@ class Director:
     def observe(self, event: Event) -> None:
         self.audit.observe(event)
         if isinstance(event, StateChanged):
+            self.stage.mode = event.mode
             self._enter(event.state)
         elif isinstance(event, AlarmRaised):
             self._alarms.setdefault(event.name, event)
+            self.stage.stranded |= event.name == Alarm.NoSafePath.name
             if event.axis:
                 self._axes[event.axis] = None
         elif isinstance(event, BottleDone):
@@ -147,6 +149,7 @@ class Director:
     def _enter(self, state: str) -> None:
         self.stage.state = str(state)
         self._states[str(state)] = None
+        self.stage.stranded &= state != State.RESETTING
         plant, scenario = self.stage.plant, self._setup.scenario
         if state in (State.STARTING, State.EXECUTE) and not self._line_running:
             self._line_running = True  # a driven belt takes no notice of the line

@@ -8,7 +8,7 @@ from itertools import count
 from math import inf
 from random import Random
 
-from controller.core.messages import Command
+from controller.core.messages import Command, Mode
 from controller.core.packml import State
 from controller.drives.cia402.filters import HALF_WRAP
 from controller.machine import BELT, Machine
@@ -65,8 +65,10 @@ class Stage:
         self.recipe_problems: dict[tuple[str, float | None], Sequence[str]] = {}  # by name, rate
         self.requests: list[Request] = []
         self.recipes: dict[str, Recipe] = {}  # those that events name
-        self.state = State.CLEARING.value  # these two: as the controller last told of them
+        self.state = State.CLEARING.value  # these four: as the controller last told of them
+        self.mode = Mode.PRODUCTION
         self.phase = 0
+        self.stranded = False  # the last Reset found no safe path
         self.belt_percent = 100.0  # what the belt was last asked for
         self.disobeys_until = -inf  # the end of the last fault that keeps a drive from obeying
         self.ended = False

@@ -1,6 +1,8 @@
 """The feed axes, and what the rest of the core asks of them."""
 
-from controller.core.belt import STANDSTILL
+from math import inf
+
+from controller.core.belt import STANDSTILL, without_step
 from controller.core.bottles import BottleTracker
 from controller.core.conveyor import Conveyor
 from controller.core.feeds.crank import Crank
@@ -18,7 +20,15 @@ _PAUSED = frozenset({State.HOLDING, State.HELD, State.SUSPENDING, State.SUSPENDE
 class Feeds:
     """Each crank looks after its own drive's state, so none needs telling of a halt."""
 
-    __slots__ = ("_conveyor", "_lane", "_tracker", "_wanted", "cranks")
+    __slots__ = (
+        "_conveyor",
+        "_geared_to",
+        "_lane",
+        "_largest_step",
+        "_tracker",
+        "_wanted",
+        "cranks",
+    )
 
     def __init__(
         self,
@@ -35,6 +45,11 @@ class Feeds:
             Crank(machine, feed, watch, lane, journal)
             for feed, watch in zip(machine.feeds, watches[FIRST_FEED:], strict=True)
         ]
+        self._geared_to = (0.0, 0.0, 0.0)  # time, travel, speed
+        self._size_steps()
+
+    def _size_steps(self) -> None:
+        self._largest_step = min((crank.largest_step for crank in self.cranks), default=inf)
 
     def sense(self) -> None:
         lane, conveyor = self._lane, self._conveyor
@@ -43,6 +58,7 @@ class Feeds:
         if lane.recipe is not recipe:
             for crank in self.cranks:
                 crank.clutch.load()
+            self._size_steps()
 
     def follow_state(self, state: State, manual: bool, feeding: bool) -> None:
         """In a pause they stay geared to a belt of ours, so that no bottle misses its push.
@@ -55,6 +71,11 @@ class Feeds:
 
     def command(self, time: float, belt: Motion) -> None:
         wanted = self._wanted and self._lane.watched
+        travel, speed, acceleration = belt
+        if self.geared:  # gearing magnifies each correction of the belt's estimate
+            travel = without_step(self._geared_to, time, travel, speed, self._largest_step)
+            belt = travel, speed, acceleration
+        self._geared_to = time, travel, speed
         for crank in self.cranks:
             crank.command(time, belt, wanted)
 

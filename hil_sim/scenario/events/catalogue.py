@@ -4,7 +4,7 @@ from typing import Annotated
 
 from pydantic import Field
 
-from hil_sim.scenario.events import fault, host, line, operator
+from hil_sim.scenario.events import fault, host, line, operator, recovery
 from hil_sim.scenario.events.host import RealtimeEvent
 from hil_sim.scenario.events.timed import WHO, TimedEvent
 
@@ -12,7 +12,7 @@ __all__ = ["WHO", "AnyEvent", "RealtimeEvent", "TimedEvent"]
 
 AnyEvent = Annotated[
     operator.PackmlCommand
-    | operator.Recover
+    | recovery.Recover
     | operator.SetMode
     | operator.SetSpeed
     | operator.Jog

@@ -10,21 +10,11 @@ from pydantic import Field
 from controller.check import check
 from controller.config.reading import Name
 from controller.core.messages import Action, Command, Mode
-from controller.core.packml import State
 from hil_sim.scenario.events.timed import WHO, LastingEvent, TimedEvent
 from hil_sim.scenario.stage import Stage
 from trajectories.fill.recipe import Recipe
 
 _JOG_REPEAT = 0.1  # s, as an operator page repeats a held button
-_REACTION_TIME = 0.1  # s between two looks at the state
-_TOWARDS_EXECUTE: dict[str, Action] = {
-    State.ABORTED: Action.CLEAR,
-    State.STOPPED: Action.RESET,
-    State.COMPLETE: Action.RESET,
-    State.IDLE: Action.START,
-    State.HELD: Action.UNHOLD,
-    State.SUSPENDED: Action.UNSUSPEND,
-}
 
 
 class PackmlCommand(TimedEvent):
@@ -44,18 +34,6 @@ class PackmlCommand(TimedEvent):
 
     def apply(self, stage: Stage) -> None:
         stage.requests.append(Command(Action(self.name), who=WHO))
-
-
-class Recover(TimedEvent):
-    """Whatever commands lead back to Execute, again and again until it is reached."""
-
-    do: Literal["recover"]
-
-    def apply(self, stage: Stage) -> None:
-        if action := _TOWARDS_EXECUTE.get(stage.state):
-            stage.requests.append(Command(action, who=WHO))
-        if stage.state != State.EXECUTE:
-            stage.after(_REACTION_TIME, partial(self.apply, stage))
 
 
 class SetMode(TimedEvent):

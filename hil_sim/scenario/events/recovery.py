@@ -1,0 +1,82 @@
+"""An operator who brings the machine back to Execute, by the remedies of its alarms."""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import Literal
+
+from controller.core.messages import Action, Command, Mode
+from controller.core.packml import State
+from controller.machine import BELT
+from hil_sim.scenario.events.timed import WHO, TimedEvent
+from hil_sim.scenario.stage import Stage
+from trajectories.arm.kinematics import Kinematics
+
+_REACTION_TIME = 0.1  # s between two looks at the machine
+_SLOWS_WITHIN = 0.6  # s of full jog speed from the goal
+_NEAR_ENOUGH = 0.01  # rad
+_LOOKS_A_JOINT = 10
+_TOWARDS_IDLE: dict[str, Action] = {State.ABORTED: Action.CLEAR, State.STOPPED: Action.RESET}
+_TOWARDS_EXECUTE: dict[str, Action] = {
+    **_TOWARDS_IDLE,
+    State.COMPLETE: Action.RESET,
+    State.IDLE: Action.START,
+    State.HELD: Action.UNHOLD,
+    State.SUSPENDED: Action.UNSUSPEND,
+}
+
+Steps = Iterator[Command | None]  # what the operator does at each look
+
+
+class Recover(TimedEvent):
+    """Whatever leads back to Execute, again and again until it is reached."""
+
+    do: Literal["recover"]
+
+    def apply(self, stage: Stage) -> None:
+        _act(stage, _recover(stage))
+
+
+def _act(stage: Stage, steps: Steps) -> None:
+    for command in steps:
+        if command:
+            stage.requests.append(command)
+        stage.after(_REACTION_TIME, partial(_act, stage, steps))
+        return
+
+
+def _recover(stage: Stage) -> Steps:
+    while stage.state != State.EXECUTE:
+        if stage.stranded and stage.state == State.STOPPED:
+            yield from _rescue(stage)
+        yield _press(_TOWARDS_EXECUTE.get(stage.state))
+
+
+def _rescue(stage: Stage) -> Steps:
+    """Stop the line, and jog each joint in turn towards the start pose."""
+    plant, mode = stage.plant, stage.mode
+    ramp_time, recipe = plant.machine.belt.ramp_time, plant.recipe
+    stage.notes.append(f"at {plant.now:.1f} s Reset found no safe path, so the arm was jogged")
+    plant.belt.run_line(0.0, ramp_time)
+    yield Command(Action.SET_MODE, Mode.MANUAL, who=WHO)
+    start = Kinematics(plant.machine.arm).inverse(recipe.start_x, recipe.start_y)
+    goals = list(zip(plant.machine.axes[:BELT], start, strict=True))
+    while any(abs(goal - plant.shafts[axis.name].angle) > _NEAR_ENOUGH for axis, goal in goals):
+        for axis, goal in goals:
+            for _ in range(_LOOKS_A_JOINT):
+                while stage.state != State.IDLE:
+                    yield _press(_TOWARDS_IDLE.get(stage.state))
+                way = goal - plant.shafts[axis.name].angle
+                if abs(way) <= _NEAR_ENOUGH:
+                    break
+                stage.disobey()  # the head is among the bottles, and has to come out through them
+                share = max(-1.0, min(way / axis.jog_speed / _SLOWS_WITHIN, 1.0))
+                yield Command(Action.JOG, share, axis=axis.name, who=WHO)
+    yield _press(Action.STOP)
+    while stage.state not in _TOWARDS_IDLE:
+        yield None
+    yield Command(Action.SET_MODE, mode, who=WHO)
+    plant.belt.run_line(stage.belt_percent / 100 * recipe.belt_speed, ramp_time)
+
+
+def _press(action: Action | None) -> Command | None:
+    return Command(action, who=WHO) if action else None
