@@ -25,7 +25,7 @@ class Alarm(Enum):
     HostStall = (
         102,
         Reaction.HALT,
-        "The loop did not run for so long that the drives' watchdogs stopped them.",
+        "The loop did not run for so long that the drives stopped, or ran on off their path.",
         "Give the daemon real-time priority and a quieter host, then Clear.",
     )
     LinkLost = (
@@ -153,6 +153,12 @@ class Alarm(Enum):
         Reaction.WARN,
         "By the I²t model, a motor has reached its continuous rating.",
         "Look for friction or extra load, or lower the rate.",
+    )
+    CollisionPossible = (
+        507,
+        Reaction.WARN,
+        "The belt strayed while its feedback was lost, with needles or a tool among the bottles.",
+        "Inspect the needles, the feeds' tools and the bottles at them before Reset.",
     )
     FeedTooFast = (
         601,

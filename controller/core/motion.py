@@ -2,6 +2,7 @@
 
 from controller.core.alarms import Alarm
 from controller.core.arm import ArmMotion
+from controller.core.blindness import exposed, judge_guess
 from controller.core.conveyor import QUICK_STOP_TIME, Conveyor
 from controller.core.feeds.feeds import Feeds
 from controller.core.filling import Filler
@@ -19,6 +20,7 @@ _ENERGISED = (DriveState.ENABLED, DriveState.STOPPING, DriveState.HOMING)
 
 class Motion:
     __slots__ = (
+        "_exposed",
         "_journal",
         "_lead",
         "_valve_drive",
@@ -46,6 +48,7 @@ class Motion:
         valve_axis = machine.wiring.valve_axis
         self._valve_drive = next(each for each in self.watches if each.axis.name == valve_axis)
         self.powered = False
+        self._exposed = False  # to a belt that was lost, since it was last heard
 
     def sense(self, now: float, feedback: Feedback) -> None:
         self.time = now + self._lead
@@ -53,6 +56,7 @@ class Motion:
             watch.measure(feedback.axes[index])
         conveyor, filler = self.conveyor, self.filler
         following, belt = filler.stroke.following, conveyor.observer
+        guess = belt.at(now)[0] if self._exposed else 0.0
         conveyor.sense(now, feedback.axes[BELT], following or self.feeds.geared)
         if conveyor.known:
             filler.tracker.sense(belt.travel, belt.speed, feedback.latched, feedback.bottle_sensor)
@@ -60,6 +64,9 @@ class Motion:
             filler.tracker.forget("belt position lost")
         self.feeds.sense()
         filler.needles.sense(now, filler.recipe, conveyor, filler.stroke.phase, self.arm.on_stroke)
+        if self._exposed and conveyor.known:
+            self._exposed = False
+            judge_guess(abs(belt.travel - guess), conveyor, filler, self._journal)
 
     def command(self) -> None:
         time, filler = self.time, self.filler
@@ -69,6 +76,8 @@ class Motion:
         self.arm.command(time, filler.stroke, self.powered)
         self.conveyor.command(time)
         self.setpoints.valves = filler.dose.valves
+        if self.powered and not self.conveyor.known:
+            self._exposed = self._exposed or exposed(filler, self.feeds)
 
     def power_up(self) -> None:
         """Hold every axis where it is measured to be. Nothing of an earlier path is kept."""

@@ -72,6 +72,7 @@ class Sequence:
             self._journal.clear_all()
         elif state is State.STARTING:
             self._journal.clear_alarm(Alarm.NeedleCollision)
+            self._journal.clear_alarm(Alarm.CollisionPossible)
         elif state in (State.STOPPING, State.ABORTING):
             self.manual.cancel()
             urgent = state is State.ABORTING

@@ -16,6 +16,7 @@ SATURATED = 0.95  # of the drive's torque limit
 OVERLOAD_TIME = 0.04  # s
 _ERROR_SAMPLES = 3  # in a row, so that one garbled frame trips nothing
 _COMPARABLE = 0.04  # s between a sample and the setpoint that it is compared with
+_LONG_GAP = 0.04  # s between setpoints. After less, the servo can pull the axis back
 _REMEMBERED = 512  # setpoints: more than any transport has on their way
 _WARNING_TIME = 10.0  # s that a passing cause stays on show
 _ON: Final = Power.ON
@@ -212,9 +213,11 @@ class AxisWatch:
                 self.trip(Alarm.SpeedLimit, f"{abs(velocity) * 60 / tau:.0f} rpm")
             elif self.live:
                 step = abs(position - setpoint.position)
-                reach = self.axis.motor.max_speed * (time - self._commands[-1][0])
-                if not step <= reach + self.axis.following_error:
+                gap = time - self._commands[-1][0]
+                if not step <= self.axis.motor.max_speed * gap + self.axis.following_error:
                     self.trip(Alarm.SpeedLimit, f"a step of {degrees(step):.1f}°")
+                elif gap > _LONG_GAP:
+                    self._check_resumption(time, gap, position, velocity)
         if setpoint.power != _ON:
             # Copying the measurement is what keeps the next enable from jumping.
             position, velocity, acceleration = self.position, 0.0, 0.0
@@ -225,6 +228,15 @@ class AxisWatch:
         setpoint.position = position
         setpoint.velocity = velocity if self._loop.velocity_feedforward else 0.0
         setpoint.torque = torque if self._loop.torque_feedforward else 0.0
+
+    def _check_resumption(self, time: float, gap: float, position: float, velocity: float) -> None:
+        """Through a stall the drive ran straight on. A path that has bent away would jolt it."""
+        if gap <= time - self._journal.now:
+            return  # its buffer has not run dry
+        strayed = abs(position - self.setpoint.position - self.velocity * gap)
+        if strayed > self.axis.following_error + self.axis.following_lag * abs(velocity):
+            self._journal.raise_alarm(Alarm.HostStall, "", f"{gap * 1e3:.0f} ms")
+            self.quick_stop()
 
     def _check_torque(self, time: float, size: float) -> None:
         if not size <= self.axis.drive.torque_limit:

@@ -16,6 +16,7 @@ _FILLED_LATER = {"list": list, "set": set, "dict": dict}
 # Fields that an earlier release's core lacks, with values that make this one behave as it did.
 _ADDED_FIELDS: dict[str, dict[str, Any]] = {
     "controller.core.feeds.feeds.Feeds": {"_geared_to": (0.0, 0.0, 0.0), "_largest_step": inf},
+    "controller.core.motion.Motion": {"_exposed": False},
 }
 
 

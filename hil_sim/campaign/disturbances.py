@@ -133,12 +133,10 @@ def _changeover(dice: Dice) -> list[Table]:
     return _at_rest({"do": "recipe", "name": dice.recipe_source, "bottles_per_min": round(rate)})
 
 
-# A controller that cannot see or act cannot know that the belt changed, and an open valve then
-# spills whatever it does. So a BELT_CHANGE never comes together with a BLINDING one.
-SIGHTED: list[Disturbance] = [
+DISTURBANCES: list[Disturbance] = [
     *[_command] * 4,
     *(_blocked, _estop, _jam, _jam, _overload, _payload, _drive_fault, _short_stall),
+    *(_belt_speed, _belt_speed, _belt_speed, _belt_jam, _rollback),
+    *(_long_stall, _link, _link, _reboot, _freeze),
 ]
-BELT_CHANGE: list[Disturbance] = [_belt_speed, _belt_speed, _belt_speed, _belt_jam, _rollback]
-BLINDING: list[Disturbance] = [_long_stall, _link, _link, _reboot, _freeze]
 PROCEDURES: list[Disturbance] = [_maintenance, _manual, _changeover]  # these come alone

@@ -5,7 +5,7 @@ from math import floor
 from random import Random
 
 from controller.machine import FIRST_FEED, Machine
-from hil_sim.campaign.disturbances import BELT_CHANGE, BLINDING, PROCEDURES, SIGHTED, Dice, Table
+from hil_sim.campaign.disturbances import DISTURBANCES, PROCEDURES, Dice, Table
 from trajectories.fill.cycle import Cycle
 from trajectories.fill.recipe import Recipe
 
@@ -62,13 +62,12 @@ def draw(seed: int, run: int, machine: Machine, recipes: dict[str, Recipe]) -> T
 def _episode(dice: Dice) -> list[Table]:
     """One or two disturbances, and then an operator who puts things right."""
     rng = dice.rng
-    kinds = SIGHTED + rng.choice([BELT_CHANGE, BLINDING]) * 2
     if rng.random() < 0.1:
         events = rng.choice(PROCEDURES)(dice)
     else:
-        events = rng.choice(kinds)(dice)
+        events = rng.choice(DISTURBANCES)(dice)
         if rng.random() < 0.4:
-            first, *rest = rng.choice(kinds)(dice)
+            first, *rest = rng.choice(DISTURBANCES)(dice)
             events += [{"delay_s": dice.between(0.0, 0.3), **first}, *rest]
     lasts = max(event.get("for_s", 1.3 if event["do"] == "rollback" else 0.6) for event in events)
     return [

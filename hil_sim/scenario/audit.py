@@ -16,7 +16,7 @@ from controller.core.packml import State
 from hil_sim.plant.bottles import Bottle
 from hil_sim.scenario.stage import Stage
 
-_COLLISIONS = (Alarm.NeedleCollision.name, Alarm.FeedCollision.name)
+_COLLISIONS = (Alarm.NeedleCollision.name, Alarm.FeedCollision.name, Alarm.CollisionPossible.name)
 _RECOVERING = (State.ABORTING, State.ABORTED, State.CLEARING, State.STOPPED, State.RESETTING)
 _LOOK_PERIOD = 0.02  # s
 _SETTLING_TIME = 0.5  # s: longer than a drive's watchdog and its stop together
