@@ -77,6 +77,8 @@ def run(
     with on_interrupt(batch.stop), showing_progress(setups) as (progress, done):
         cases = batch.run(progress, done)
     with guard(as_json):
+        if trace and trace.is_file() and not trace.stat().st_size:
+            trace.unlink()  # no tick ran
         if junit:
             junit.write_bytes(junit_xml(cases, realtime))
         if report:

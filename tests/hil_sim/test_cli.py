@@ -129,3 +129,11 @@ def test_ctrl_c_stops_up_in_order():
     assert (up.returncode, result["alarms"], result["final_state"]) == (0, [], "Execute")
     assert result.keys() >= FIXED_KEYS
     assert result["peak_torque_nm"]["belt"] == 0
+
+
+def test_a_refused_recipe_leaves_no_empty_trace(tmp_path):
+    path = tmp_path / "near.toml"
+    path.write_text("duration_s = 0.1\nmachine.belt.sensor_x_mm = -100")
+    ran = fillsim("run", path, "--trace", tmp_path / "run.mcap")
+    assert (ran.exit_code, "fails its check" in ran.output) == (1, True)
+    assert list(tmp_path.iterdir()) == [path]

@@ -54,6 +54,15 @@ def test_a_setpoint_that_jumps_is_never_sent(rig, position):
     assert rig.watch.setpoint.position == pytest.approx(0.01)
 
 
+@pytest.mark.parametrize(("bend_deg", "alarms"), [(0.35, []), (0.37, ["HostStall"])])
+def test_after_a_stall_the_path_is_resumed_only_within_the_following_error(rig, bend_deg, alarms):
+    rig.run(0.1)
+    rig.journal.now = time = rig.time + 0.06
+    rig.watch.command(time, 0.1 * time + math.radians(bend_deg), 0.1, 0.0, 10.0)
+    assert rig.alarms == alarms
+    assert rig.watch.setpoint.power is (Power.QUICK_STOP if alarms else Power.ON)
+
+
 def test_above_rated_is_sent_with_a_warning_that_lapses(rig):
     rig.watch.command(0.0, 0.0, 0.0, 0.0, 41.0)
     assert (rig.alarms, rig.watch.setpoint.torque) == (["AboveRated"], 41.0)

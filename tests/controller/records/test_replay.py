@@ -1,5 +1,6 @@
 import json
 from dataclasses import replace
+from pathlib import Path
 
 import pytest
 from mcap.reader import make_reader
@@ -32,6 +33,17 @@ def test_a_trace_holds_every_tick_and_replays_to_identical_setpoints(flight, tra
     assert trace.phase.max() >= 2
     for axis, sample in zip(trace.axes.values(), flight.bench.tick.feedback.axes, strict=True):
         assert (axis.position[-1], axis.torque[-1]) == (sample.position, sample.torque)
+
+
+def test_a_trace_of_the_first_release_opens_and_replays(fillctl):
+    ended = fillctl("replay", Path(__file__).with_name("first_release.mcap"), "--json")
+    result = json.loads(ended.stdout)
+    assert result["alarms"] == []
+    # Another platform's maths library can differ in the last digit.
+    if difference := result["difference"]:
+        assert difference["replayed"] == pytest.approx(difference["recorded"], abs=1e-12)
+    else:
+        assert (ended.exit_code, result["identical_ticks"]) == (0, 655)
 
 
 def test_a_replay_can_start_from_each_snapshot(trace):

@@ -1,4 +1,5 @@
 import json
+from pathlib import Path
 from typing import get_args
 
 import pytest
@@ -7,12 +8,14 @@ from typer.testing import CliRunner
 from controller.config import list_recipes, load_recipe
 from controller.core.dosing import Dose
 from controller.core.step import Core
-from hil_sim.campaign.draw import draw
+from hil_sim.campaign.draw import INVARIANTS, draw
 from hil_sim.campaign.runs import Campaign, run_all, run_one
 from hil_sim.cli.main import app
 from hil_sim.lockstep import run_scenario
 from hil_sim.scenario.events.catalogue import AnyEvent, RealtimeEvent
 from hil_sim.scenario.file import Scenario
+
+HARD_MIXES = sorted(Path(__file__).with_name("hard_mixes").glob("*.toml"))
 
 
 @pytest.fixture(scope="module")
@@ -30,11 +33,11 @@ def test_a_seeded_slice_keeps_every_invariant(plan):
     assert all(result.dives for result in results)
 
 
-@pytest.mark.parametrize(
-    "number", [23, 105, 111, 122], ids=["silence", "crank turn", "blind feed", "hard stop"]
-)
-def test_the_hardest_mixes_keep_every_invariant(plan, number):
-    assert run_one(plan, number).result.failures == []
+@pytest.mark.parametrize("path", HARD_MIXES, ids=lambda path: path.stem)
+def test_the_hardest_mixes_keep_every_invariant(path):
+    result = run_scenario(path)
+    assert result.failures == []
+    assert {key: getattr(result, key) for key in INVARIANTS} == INVARIANTS
 
 
 def test_draws_are_valid_repeatable_and_cover_the_disturbances(plan):
