@@ -39,14 +39,14 @@ class Health:
                 self._blame_stall()
 
     def check(self, now: float, feedback: Feedback, watches: list[AxisWatch]) -> None:
-        if feedback.link != _UP:
+        if feedback.link is not _UP:
             self._lose_link(now, feedback, watches)
         elif not feedback.estop_ok:
             self._journal.raise_alarm(Alarm.EmergencyStop)
             for watch in watches:
                 watch.quick_stop()
         for watch in watches:
-            if watch.state == _ENABLED:
+            if watch.state is _ENABLED:
                 if not watch.live and watch.setpoint.power == _ON:
                     watch.live = True
             elif (watch.live or watch.state == _FAULT) and not (watch.tripped or watch.only_read):

@@ -17,6 +17,8 @@ ENABLE_TIMEOUT = 3.0  # s
 _FAULT_RESET_TIME = 0.5  # s that drives get to obey a reset, after the link is up
 _SWITCH_OFF_TIMEOUT = 2.0  # s; a drive that we cannot hear never confirms
 _SETTLING_TIME = 0.05  # s at rest: a drive that still creeps would fight its closing brake
+# Looking a member up on its enum is slow, and these are needed at every tick.
+_CLEARING, _MANUAL, _PRODUCTION, _STOP = State.CLEARING, Mode.MANUAL, Mode.PRODUCTION, Reaction.STOP
 _NOT_READY = (DriveState.OFFLINE, DriveState.FAULT)
 
 
@@ -43,7 +45,7 @@ class Sequence:
         self.health = Health(machine, journal)
         self.manual = Manual(machine, motion, journal)
         self.state = State.CLEARING
-        self.mode = Mode.PRODUCTION
+        self.mode = _PRODUCTION
         self.speed = 1.0  # fraction of the recipe's
         self.ramp_time = 0.0  # for the next change of speed; 0: the machine's own
         self.starved = self.blocked = self._suspended_itself = False
@@ -82,13 +84,13 @@ class Sequence:
             motion.brake_free_moves()
 
     def advance(self, feedback: Feedback) -> None:
-        if self.state is not State.CLEARING:
+        if self.state is not _CLEARING:
             self.health.check(self._journal.now, feedback, self._motion.watches)
         self.react()
         self.blocked = feedback.blocked
         self.starved = self._motion.filler.starved(self._motion.conveyor.observer.travel)
         feeding = self._suspended_itself and not self.blocked
-        self._motion.feeds.follow_state(self.state, self.mode is Mode.MANUAL, feeding)
+        self._motion.feeds.follow_state(self.state, self.mode is _MANUAL, feeding)
         work = _WORK.get(self.state)
         if work is not None and work(self, feedback):
             self.enter(WHEN_DONE[self.state])
@@ -96,10 +98,10 @@ class Sequence:
     def react(self) -> None:
         """Act on the alarms raised since the last call."""
         demand, motion = self._journal.demand, self._motion
-        if demand < Reaction.STOP:
+        if demand < _STOP:
             return
         self._journal.demand = Reaction.WARN
-        if demand is Reaction.STOP:
+        if demand is _STOP:
             if self.state in RUNNING:
                 self.enter(State.STOPPING)
             return
@@ -130,11 +132,11 @@ class Sequence:
 
     def _reset(self, feedback: Feedback) -> bool:
         motion = self._motion
-        if self.mode is not Mode.MANUAL and not self._homed(feedback):
+        if self.mode is not _MANUAL and not self._homed(feedback):
             return False
         motion.power_up()
         if motion.enabled:
-            return self.mode is Mode.MANUAL or motion.go_to_start()
+            return self.mode is _MANUAL or motion.go_to_start()
         if self._elapsed > ENABLE_TIMEOUT:
             for watch in motion.watches:
                 if not (watch.live or watch.only_read):
@@ -152,14 +154,14 @@ class Sequence:
         return not unhomed
 
     def _idle(self, feedback: Feedback) -> bool:
-        if self.mode is Mode.MANUAL:
+        if self.mode is _MANUAL:
             self.manual.advance(feedback)
         return False
 
     def _start(self, feedback: Feedback) -> bool:
         """The arm may be away from the start: a recipe can change in Idle, and Hold can come."""
         motion = self._motion
-        if self.mode is Mode.MANUAL:
+        if self.mode is _MANUAL:
             return True
         if not (motion.filler.may_dive or self._ready_to_dive(feedback)):
             return False
@@ -172,17 +174,17 @@ class Sequence:
         return motion.filler.may_dive
 
     def _run_belt(self) -> None:
-        full = self.blocked and self.mode is Mode.PRODUCTION
+        full = self.blocked and self.mode is _PRODUCTION
         self._motion.run_belt(0.0 if full else self.speed, self.ramp_time)
         self.ramp_time = 0.0
 
     def _execute(self, feedback: Feedback) -> bool:
-        if self.mode is Mode.MANUAL:
+        if self.mode is _MANUAL:
             self.manual.advance(feedback)
             return False
         self._motion.filler.may_dive = True
         self._run_belt()
-        if self.mode is Mode.PRODUCTION and (self.blocked or self.starved):
+        if self.mode is _PRODUCTION and (self.blocked or self.starved):
             self.enter(State.SUSPENDING)
             self._suspended_itself = True
             self._show_line_alarms()
@@ -195,7 +197,7 @@ class Sequence:
         motion.run_belt(self.speed if feeding else 0.0)
         # A batch that our own belt carries over the trigger as it slows would leave empty.
         motion.filler.may_dive = (
-            self.mode is not Mode.MANUAL
+            self.mode is not _MANUAL
             and motion.arm.on_stroke
             and motion.filler.stroke.returns
             and not motion.conveyor.resting(motion.time)

@@ -12,6 +12,7 @@ from controller.machine import Axis, Machine
 
 # Thresholds on the thermal model, whose 1 is the motor's continuous rating.
 HOT, OVERHEATED, COOLED = 1.0, 1.1, 0.95
+_HOT_SQUARED = HOT * HOT
 SATURATED = 0.95  # of the drive's torque limit
 OVERLOAD_TIME = 0.04  # s
 _ERROR_SAMPLES = 3  # in a row, so that one garbled frame trips nothing
@@ -110,39 +111,49 @@ class AxisWatch:
         self.tripped = False
         if self.frozen:
             self.trip(Alarm.FeedbackFrozen, "it has not changed since")
-        if self._heat_alarm and self._heat > HOT * HOT:
+        if self._heat_alarm and self._heat > _HOT_SQUARED:
             self._journal.raise_alarm(Alarm.Overheat, self.axis.name, "still too hot")
 
     def measure(self, sample: AxisFeedback) -> None:
+        axis, sampled_at = self.axis, sample.sampled_at
         self.state = sample.state
-        self.homed = sample.homed or self.axis.drive.homing_method is None
-        sampled_at, torque = sample.sampled_at, sample.torque
+        self.homed = sample.homed or axis.drive.homing_method is None
         elapsed = sampled_at - self.sampled_at
-        if elapsed <= 0.0 or sample.state == _OFFLINE:
+        if elapsed <= 0.0 or sample.state is _OFFLINE:
             return
-        commands = self._commands
-        while len(commands) > 1 and commands[1][0] <= sampled_at + 1e-9:
+        commands, due = self._commands, sampled_at + 1e-9
+        while len(commands) > 1 and commands[1][0] <= due:
             commands.popleft()
         step = sample.position - self.position
-        same = step == 0.0 and torque == self.torque
-        self.position, self.torque, self.sampled_at = sample.position, torque, sampled_at
-        size = abs(torque)
+        same = step == 0.0 and sample.torque == self.torque
+        self.position, self.torque, self.sampled_at = sample.position, sample.torque, sampled_at
+        self.speed = step / elapsed
+        size = abs(sample.torque)
         if size > self.peak_torque:
             self.peak_torque = size
-        motor = self.axis.motor
+        motor, heat = axis.motor, self._heat
         ratio = size / motor.rated_torque if elapsed < self._loop.watchdog else 0.0  # it was off
-        self._heat += (ratio * ratio - self._heat) * (
-            elapsed / (motor.thermal_time_constant + elapsed)
-        )
-        if self._heat_alarm or self._heat > HOT * HOT:
+        heat += (ratio * ratio - heat) * (elapsed / (motor.thermal_time_constant + elapsed))
+        self._heat = heat
+        if heat > _HOT_SQUARED or self._heat_alarm:
             self._check_heat()
-        saturated = size > SATURATED * self.axis.drive.torque_limit
-        if same and not saturated:
+        if size > SATURATED * axis.drive.torque_limit:
+            self._check_sample(elapsed, False, True)
+        elif same or self.frozen or not self.live:
+            self._check_sample(elapsed, same, False)
+        else:  # what `_check_sample` comes to for an axis in good health
+            self._freeze.changed(sampled_at)
+            self.repeating = False
+            self._unsaturated_at = sampled_at
+            self._check_following()
+
+    def _check_sample(self, elapsed: float, same: bool, saturated: bool) -> None:
+        sampled_at = self.sampled_at
+        if same:
             self._check_frozen(elapsed)
         else:
             self._freeze.changed(sampled_at)
             self.repeating = False
-        self.speed = step / elapsed
         if self.only_read and not (self.repeating or self.frozen):
             self._freeze.learn(self.speed if elapsed < self._loop.watchdog else 0.0, elapsed)
         elif self.frozen:
@@ -150,30 +161,31 @@ class AxisWatch:
         if not (saturated and self.live):
             self._unsaturated_at = sampled_at
         elif sampled_at - self._unsaturated_at > OVERLOAD_TIME:
-            self.trip(Alarm.Overload, f"{size:.3g} N·m")
+            self.trip(Alarm.Overload, f"{abs(self.torque):.3g} N·m")
         if not self.live:
             self.error = 0.0
         elif not self.repeating:
             self._check_following()
 
     def _check_following(self) -> None:
-        time, position, velocity, acceleration = self._commands[0]
+        time, wanted, velocity, acceleration = self._commands[0]
         ago = time - self.sampled_at
-        if ago > _COMPARABLE or ago < -_COMPARABLE:
+        if abs(ago) > _COMPARABLE:
             return
-        wanted = position - (velocity - 0.5 * acceleration * ago) * ago
-        self.error = wanted - self.position
-        size = abs(self.error)
+        self.error = error = wanted - (velocity - 0.5 * acceleration * ago) * ago - self.position
+        size = abs(error)
         if size > self.peak_error:
             self.peak_error = size
-        allowed = self.axis.following_error + self.axis.following_lag * abs(velocity)
-        if size <= allowed:
+        if size <= self.axis.following_error or size <= (allowed := self._allowance(velocity)):
             self._errors = 0
             return
         self._errors += 1
         if self._errors >= _ERROR_SAMPLES:
             detail = f"{degrees(size):.2f}° with {degrees(allowed):.2f}° allowed"
             self.trip(Alarm.FollowingError, detail)
+
+    def _allowance(self, velocity: float) -> float:
+        return self.axis.following_error + self.axis.following_lag * abs(velocity)
 
     def _check_frozen(self, elapsed: float) -> None:
         freeze = self._freeze
@@ -205,36 +217,36 @@ class AxisWatch:
         self, time: float, position: float, velocity: float, acceleration: float, torque: float
     ) -> None:
         """Pass a setpoint on if it is within the motor's limits. NaN is not."""
-        setpoint = self.setpoint
-        if setpoint.power == _ON:
+        setpoint, axis = self.setpoint, self.axis
+        if setpoint.power is _ON:
             if not abs(torque) <= self._planned_torque or self._warned_at is not None:
                 self._check_torque(time, abs(torque))
-            if not abs(velocity) <= self.axis.motor.max_speed:
+            if not abs(velocity) <= axis.motor.max_speed:
                 self.trip(Alarm.SpeedLimit, f"{abs(velocity) * 60 / tau:.0f} rpm")
-            elif self.live:
-                step = abs(position - setpoint.position)
-                gap = time - self._commands[-1][0]
-                if not step <= self.axis.motor.max_speed * gap + self.axis.following_error:
-                    self.trip(Alarm.SpeedLimit, f"a step of {degrees(step):.1f}°")
-                elif gap > _LONG_GAP:
-                    self._check_resumption(time, gap, position, velocity)
-        if setpoint.power != _ON:
+            elif self.live and not (
+                abs(position - setpoint.position) <= axis.following_error
+                and time - self._commands[-1][0] <= _LONG_GAP
+            ):
+                self._check_step(time, position, velocity)
+        if setpoint.power is not _ON:
             # Copying the measurement is what keeps the next enable from jumping.
             position, velocity, acceleration = self.position, 0.0, 0.0
-            limit = self.axis.drive.torque_limit
-            torque = torque if abs(torque) <= limit else 0.0
+            torque = torque if abs(torque) <= axis.drive.torque_limit else 0.0
         self.velocity = velocity
         self._commands.append((time, position, velocity, acceleration))
         setpoint.position = position
         setpoint.velocity = velocity if self._loop.velocity_feedforward else 0.0
         setpoint.torque = torque if self._loop.torque_feedforward else 0.0
 
-    def _check_resumption(self, time: float, gap: float, position: float, velocity: float) -> None:
-        """Through a stall the drive ran straight on. A path that has bent away would jolt it."""
-        if gap <= time - self._journal.now:
-            return  # its buffer has not run dry
-        strayed = abs(position - self.setpoint.position - self.velocity * gap)
-        if strayed > self.axis.following_error + self.axis.following_lag * abs(velocity):
+    def _check_step(self, time: float, position: float, velocity: float) -> None:
+        step, gap = position - self.setpoint.position, time - self._commands[-1][0]
+        if not abs(step) <= self.axis.motor.max_speed * gap + self.axis.following_error:
+            self.trip(Alarm.SpeedLimit, f"a step of {degrees(abs(step)):.1f}°")
+        # Through a stall that outlasts any buffer, the drive ran straight on. A path that has bent
+        # away since would jolt it.
+        elif gap > max(_LONG_GAP, time - self._journal.now) and (
+            abs(step - self.velocity * gap) > self._allowance(velocity)
+        ):
             self._journal.raise_alarm(Alarm.HostStall, "", f"{gap * 1e3:.0f} ms")
             self.quick_stop()
 

@@ -39,6 +39,10 @@ class Chunk:
     rows: bytes  # each packed by `Layout.row`
     notes: dict[int, tuple[list[Any], tuple[Command, ...], tuple[Event, ...]]]  # by row
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """It is pickled in a tick, and a dataclass's own way takes twice as long."""
+        return Chunk, (self.first_tick, self.began, self.ended, self.rows, self.notes)
+
 
 @dataclass(frozen=True, slots=True)
 class RecorderFailed:
@@ -155,7 +159,8 @@ class Recorder:
         events = core.journal.events
         if commands or events or rare != self._noted or not rows:
             self._noted = rare
-            self._notes[len(rows)] = (rare, tuple(commands), tuple(events))
+            plain = [str(rare[0]), *rare[1:]]  # an enum is slow to pickle
+            self._notes[len(rows)] = (plain, tuple(commands), tuple(events))
             if not rows:
                 self._began = now
         rows.append(row)

@@ -103,15 +103,13 @@ class CrankTable:
         """The crank's angle, speed, acceleration and torque, for a motion of the line angle."""
         cell = floor(line * _PER_CELL)
         x = line - cell * _CELL
-        turns, cell = divmod(cell, CELLS)
-        angle, d1, d2, a, b, g, ahead, back, drag, d3, da, db, dg, d_ahead, d_back = self._rows[
-            cell
-        ]
+        row = self._rows[cell % CELLS]
+        angle, d1, d2, a, b, g, ahead, back, drag, d3, da, db, dg, d_ahead, d_back = row
         rate = d1 + x * (d2 + 0.5 * x * d3)
         square = speed * speed
         resistance = ahead + x * d_ahead if speed > 0.0 else back + x * d_back
         return (
-            turns * tau + angle + x * (d1 + x * (0.5 * d2 + x * d3 / 6.0)),
+            cell // CELLS * tau + angle + x * (d1 + x * (0.5 * d2 + x * d3 / 6.0)),
             rate * speed,
             rate * acceleration + (d2 + x * d3) * square,
             (a + x * da) * acceleration

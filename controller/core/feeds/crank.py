@@ -92,7 +92,8 @@ class Crank:
     def command(self, time: float, belt: State, wanted: bool) -> None:
         watch, clutch = self.watch, self.clutch
         if clutch.closed and watch.live:
-            line, self._stood_at = clutch.follow(*belt), None
+            travel, speed, acceleration = belt
+            line, self._stood_at = clutch.follow(travel, speed, acceleration), None
             if not wanted or clutch.rolled_back or self._outrun(belt, 1.0):
                 self._leaving = True
             if self._leaving and clutch.closed:
@@ -113,7 +114,7 @@ class Crank:
                 watch.command(time, watch.position, 0.0, 0.0, 0.0)
                 return
             line = self._track.at(time)
-        angle, speed, acceleration, torque = self._table.at(*line)
+        angle, speed, acceleration, torque = self._table.at(line[0], line[1], line[2])
         watch.command(time, clutch.turns * tau + angle, speed, acceleration, torque)
 
     def _hold_measured(self) -> None:
@@ -134,7 +135,7 @@ class Crank:
         _, speed, acceleration = belt
         soon = speed + _FORESIGHT * acceleration
         limit = share * self._cut_out / self.clutch.gearing
-        if -limit <= speed <= limit and (-limit <= soon <= limit or soon * speed < 0.0):
+        if abs(speed) <= limit and (abs(soon) <= limit or soon * speed < 0.0):
             if self._too_fast:
                 self._too_fast = False
                 self._journal.clear_alarm(Alarm.FeedTooFast, self._feed.name)

@@ -11,6 +11,7 @@ from controller.drives.cia402 import layout, slcan
 from controller.drives.cia402.node import Node
 from controller.drives.cia402.samples import CONFIRMATIONS, Tally
 from controller.drives.cia402.setup import host_id
+from controller.drives.cia402.slcan import IN_DATA, IN_HEADER, UPPER_HEX
 from controller.drives.cia402.stream import ByteStream, OpenStream
 from controller.drives.interface import Feedback, Setpoints
 from controller.machine import HEARTBEATS_PER_WATCHDOG, Machine, Port
@@ -28,6 +29,7 @@ _PING_TIMEOUT = 0.03  # s
 class Bus:
     def __init__(self, machine: Machine, port: Port, open_stream: OpenStream, tally: Tally) -> None:
         self.nodes = [Node(machine, index, tally) for index in layout.axes_on(machine, port.name)]
+        self._samples = [node.samples for node in self.nodes]
         self._port = port
         self._open_stream = open_stream
         self._tally = tally
@@ -95,34 +97,33 @@ class Bus:
         for node in self.nodes:
             node.fail(problem)
 
-    def read(self, feedback: Feedback) -> None:
+    def read(self, feedback: Feedback) -> bool:
+        """Whether every drive is online."""
+        data = b""
         if self._stream is not None:
             try:
                 data = self._stream.read()
             except OSError as error:
                 self._drop(f"unplugged ({error})")
-            else:
-                self._dispatch(data)
-        if self._ping_ticks is not None:
-            self._time_ping(self._ping_ticks)
-        for node in self.nodes:
-            node.read(feedback, self._latency)
-
-    def _dispatch(self, data: bytes) -> None:
         routes = self._routes
         # BEL is an adapter's refusal. It has no CR of its own, and would spoil the next line.
         for line in self._lines.feed(data.replace(b"\a", b"")):
-            route = routes.get(line[slcan.IN_HEADER])
-            if route is None:
-                self._other_line(line)
-                continue
-            unpack, handle = route
             try:
-                fields = unpack(unhexlify(line[slcan.IN_DATA]))
+                unpack, handle = routes[line[IN_HEADER]]
+                fields = unpack(unhexlify(line[IN_DATA]))
+            except KeyError:
+                self._other_line(line)
             except (ValueError, struct.error):
                 self._tally.bad += 1
             else:
                 handle(fields)
+        if self._ping_ticks is not None:
+            self._time_ping(self._ping_ticks)
+        online = True
+        for node in self.nodes:
+            if not node.read(feedback, self._latency):
+                online = False
+        return online
 
     def _other_line(self, line: bytes) -> None:
         frame = slcan.decode(line)
@@ -135,7 +136,7 @@ class Bus:
 
     def _time_ping(self, ticks: int) -> None:
         """The first SYNCs go out singly, to learn how many ticks an answer takes."""
-        if any(node.samples.arrived for node in self.nodes):
+        if any(samples.arrived for samples in self._samples):
             self._pings.append(ticks)
             self._latency = median_low(self._pings)
             self._ping_ticks = None
@@ -153,14 +154,12 @@ class Bus:
                 self._connect()
         if self._stream is None:
             return
-        axes, valves = setpoints.axes, setpoints.valves
         data = b""
         for node in self.nodes:
-            data += node.write(now, axes[node.index], valves)
+            data += node.write(now, setpoints.axes[node.index], setpoints.valves)
         if len(self._pings) >= _PINGS or self._ping():
             data += _SYNC
-            for node in self.nodes:
-                samples = node.samples
+            for samples in self._samples:
                 samples.owed.append(now)
                 samples.unanswered += 1
         if now >= self._heartbeat_due:
@@ -168,7 +167,7 @@ class Bus:
             data += self._heartbeat
             for node in self.nodes:
                 node.expect_heartbeat()
-        data = data.translate(slcan.UPPER_HEX)
+        data = data.translate(UPPER_HEX)
         if self._unheard_ticks is not None:
             if self._unheard_ticks % round(_REOPEN_AFTER / self._period) == 0:
                 data = self._opening() + data
@@ -197,5 +196,5 @@ class Bus:
             stop = b"".join(node.stop_lines() for node in self.nodes if node.started) + _SYNC
             data = stop * CONFIRMATIONS + b"".join(node.farewell() for node in self.nodes)
             with suppress(OSError):
-                self._stream.write(data.translate(slcan.UPPER_HEX))
+                self._stream.write(data.translate(UPPER_HEX))
         self._drop("closed")

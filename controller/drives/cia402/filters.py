@@ -98,10 +98,12 @@ class Track:
     def accept(self, at: float, position: float) -> bool:
         elapsed = at - self.at
         miss = position - self.position - self.speed * elapsed
-        size = abs(miss)
-        gate = self._floor + 4.0 * self._scatter + self._bend * elapsed * elapsed
-        if elapsed > 0.0 and size <= gate:
-            self._scatter += 0.1 * (size - self._scatter)
+        size, scatter = abs(miss), self._scatter
+        if elapsed > 0.0 and (
+            size <= self._floor
+            or size <= self._floor + 4.0 * scatter + self._bend * elapsed * elapsed
+        ):
+            self._scatter = scatter + 0.1 * (size - scatter)
             self.speed += 0.7 * miss / elapsed
             self.at = at
             self.position = position

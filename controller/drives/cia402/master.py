@@ -7,6 +7,8 @@ from controller.drives.cia402.stream import OpenStream, open_serial
 from controller.drives.interface import Feedback, LinkState, Setpoints
 from controller.machine import Machine
 
+_UP = LinkState.UP
+
 
 class Cia402Drives:
     """It reads no clock: set-up, retries and timeouts all advance with `read` and `write`."""
@@ -19,7 +21,6 @@ class Cia402Drives:
             for port in machine.ports
             if axes_on(machine, port.name)
         ]
-        self._nodes = [node for bus in self._buses for node in bus.nodes]
 
     @property
     def lead(self) -> float:
@@ -28,17 +29,17 @@ class Cia402Drives:
 
     def read(self, now: float, feedback: Feedback) -> None:
         feedback.latched = None
+        online = True
         for bus in self._buses:
-            bus.read(feedback)
+            if not bus.read(feedback):
+                online = False
         feedback.bad_frames = self._tally.bad
         feedback.lost_frames = self._tally.lost
-        for node in self._nodes:
-            if not node.online:
-                feedback.link_problem = "; ".join(filter(None, (b.problem for b in self._buses)))
-                feedback.link = LinkState.FAILED if feedback.link_problem else LinkState.CONNECTING
-                return
-        feedback.link = LinkState.UP
-        feedback.link_problem = ""
+        if online:
+            feedback.link, feedback.link_problem = _UP, ""
+        else:
+            feedback.link_problem = "; ".join(filter(None, (bus.problem for bus in self._buses)))
+            feedback.link = LinkState.FAILED if feedback.link_problem else LinkState.CONNECTING
 
     def write(self, now: float, setpoints: Setpoints) -> None:
         for bus in self._buses:

@@ -28,6 +28,14 @@ _ENABLED, _FAULT, _ON = DriveState.ENABLED, DriveState.FAULT, Power.ON
 class Node:
     """It is set up, then `started`, then `online`, until it has a `problem`."""
 
+    __slots__ = (
+        "_commands", "_counts_per_rad", "_driven", "_error_code", "_error_confirmed",
+        "_fault_reads", "_has_outputs", "_hold", "_missed_heartbeats", "_mode_asked", "_nmt_state",
+        "_period", "_power", "_setup", "_silent_ticks", "_start_ticks", "_stepped_status",
+        "_transfers", "_zero", "index", "name", "node_id", "online", "problem", "samples",
+        "signals", "silent", "started",
+    )  # fmt: skip
+
     def __init__(self, machine: Machine, index: int, tally: Tally) -> None:
         axis, loop = machine.axes[index], machine.loop
         self.index = index
@@ -95,10 +103,10 @@ class Node:
         if self.online and self._missed_heartbeats > 2 * HEARTBEATS_PER_WATCHDOG:
             self.fail("has stopped sending heartbeats")
 
-    def read(self, feedback: Feedback, latency: int) -> None:
+    def read(self, feedback: Feedback, latency: int) -> bool:
+        """Whether it is online."""
         samples, axis = self.samples, feedback.axes[self.index]
-        if samples.arrived:
-            samples.take(latency)
+        samples.take(latency)
         if not self.online or samples.unanswered > CONFIRMATIONS:
             self._supervise(latency)
             if not self.online:
@@ -106,19 +114,20 @@ class Node:
                 axis.homed = False
                 axis.error_code = 0
                 axis.cut_off = self._nmt_state != _BOOT_UP
-                return
+                return False
         power = self._power
         axis.position = (samples.counts - self._zero) / self._counts_per_rad
         axis.torque = samples.torque / self._commands.per_newton_metre
         axis.sampled_at = samples.sampled_at
         axis.homed = power.homed
-        if self._driven and (samples.status.value & FAULT_BIT or power.state is _FAULT):
+        if (samples.status.value & FAULT_BIT or power.state is _FAULT) and self._driven:
             self._report_fault(axis)
         else:
             axis.state = power.state
             axis.error_code = self._fault_reads = 0
         if self.signals is not None:
             self.signals.report(feedback)
+        return True
 
     def _report_fault(self, axis: AxisFeedback) -> None:
         """The alarm keeps the first code that it sees, so a doubtful one is worth a short wait."""
@@ -156,22 +165,22 @@ class Node:
     def write(self, now: float, setpoint: AxisSetpoint, valves: int) -> bytes:
         """This tick's lines for the drive. They go out before the SYNC."""
         status = self.samples.status
-        if not (
+        if (
             self._power.steady
             and setpoint.power is _ON
             and status.value == self._stepped_status
             and not status.pending
             and self._transfers is None
         ):
-            return self._write_in_transition(now, setpoint, valves)
-        outputs = self._commands.outputs(valves, True) if self._has_outputs else 0
-        return self._follow(setpoint, outputs)
+            outputs = self._commands.outputs(valves, True) if self._has_outputs else 0
+            return self._follow(setpoint, outputs)
+        return self._write_in_transition(now, setpoint, valves)
 
     def _follow(self, setpoint: AxisSetpoint, outputs: int) -> bytes:
         try:
-            self._hold = self._zero + round(setpoint.position * self._counts_per_rad)
+            self._hold = target = self._zero + round(setpoint.position * self._counts_per_rad)
             return self._commands.motion(
-                self._power.controlword, self._hold, setpoint.velocity, setpoint.torque, outputs
+                self._power.controlword, target, setpoint.velocity, setpoint.torque, outputs
             )
         except (ValueError, OverflowError):
             self.fail("was given a setpoint that is not a finite number")

@@ -14,6 +14,7 @@ _STATUS_BITS = 0x306F
 _TARGET_REACHED = 0x0400  # some drives toggle it in CSP, so it counts only while homing
 _USUAL_ACCELERATION = 20.0  # rad/s²; the gate widens by itself for more
 _TORQUE_TOLERANCE = 50  # thousandths of rated torque
+_NO_WRAP = 1 << 29  # counts. Small enough for Python to compare as one digit
 _MAX_LATE_READS = 8
 _SETTLING_READS = 8  # after a burst, in which a true sample may have been given the wrong time
 
@@ -70,21 +71,13 @@ class Samples:
     def take(self, latency: int) -> None:
         """Use what has arrived. An answer usually takes `latency` ticks beyond the first."""
         owed, track, arrived = self.owed, self.track, self.arrived
-        behind = len(arrived)
-        if behind > 1 or self._late_reads:
-            self._unsettled = _SETTLING_READS
-        elif self._unsettled:
-            self._unsettled -= 1
-        for status, counter, torque in arrived:
-            behind -= 1
-            spare = len(owed) - behind - 1
-            if spare < 0:  # a stray frame, or one that we have given up as lost
+        while arrived:
+            status, counts, torque = arrived.pop(0)
+            if abs(counts - self.counts) > _NO_WRAP:
+                counts = unwrap(counts, self.counts)
+            out_of_step = arrived or self._unsettled or len(owed) != latency + 1
+            if out_of_step and not self._find_sync(latency, counts):
                 continue
-            counts = unwrap(counter, self.counts)
-            if spare > latency:
-                self._write_off(spare - latency, counts)
-            else:
-                self._late_reads = 0
             at = owed.popleft()
             refused = track.refused
             if not track.accept(at, counts):
@@ -94,13 +87,28 @@ class Samples:
             self.counts = counts
             self.sampled_at = at
             self.unanswered = 0
-            self.torque = self._torque_filter.filter(torque)
-            if self.torque != torque and abs(self.torque - torque) > 1000:
+            self.torque = believed = self._torque_filter.filter(torque)
+            if believed != torque and abs(believed - torque) > 1000:
                 self._tally.bad += 1
             status &= self._status_bits
             if status != self.status.value or self.status.pending:
                 self._tally.bad += self.status.update(status)
-        arrived.clear()
+
+    def _find_sync(self, latency: int, counts: int) -> bool:
+        """Bring the SYNC that a frame answers to the front of `owed`. False if there is none."""
+        behind = len(self.arrived)
+        if behind or self._late_reads:
+            self._unsettled = _SETTLING_READS + 1
+        elif self._unsettled:
+            self._unsettled -= 1
+        spare = len(self.owed) - behind - 1
+        if spare > latency:
+            self._write_off(spare - latency, counts)
+            if self._late_reads:
+                self._unsettled = _SETTLING_READS
+        elif spare >= 0:
+            self._late_reads = 0
+        return spare >= 0  # or it is a stray frame, or one that we have given up as lost
 
     def _write_off(self, overdue: int, counts: int) -> None:
         """Overdue answers are lost, unless the position shows this frame to be one of them.
