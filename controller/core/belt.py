@@ -8,15 +8,6 @@ _ACCELERATION_HORIZON = 0.03  # s: a noisy acceleration is not extrapolated furt
 STANDSTILL = 0.002  # m/s
 
 
-def without_step(before: State, time: float, travel: float, speed: float, most: float) -> float:
-    """`travel`, but within `most` of where the time, travel and speed `before` lead."""
-    then, was_at, had_speed = before
-    expected = was_at + 0.5 * (had_speed + speed) * (time - then)
-    if travel > expected + most:
-        return expected + most
-    return expected - most if travel < expected - most else travel
-
-
 class BeltObserver:
     """A critically damped alpha-beta-gamma filter: no lag at constant speed or acceleration."""
 

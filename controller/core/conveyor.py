@@ -2,7 +2,7 @@
 
 from math import tanh
 
-from controller.core.belt import BeltObserver, without_step
+from controller.core.belt import BeltObserver
 from controller.core.foresight import Foresight
 from controller.core.supervision import AxisWatch
 from controller.core.track import Track
@@ -108,8 +108,10 @@ class Conveyor:
             estimate = self._foresight.correct(time, estimate, self._angle.at(time))
         travel, speed, acceleration = estimate
         if self._followed:
-            most = _FASTEST_CORRECTION * (time - self._predicted[0])
-            travel = without_step(self._predicted, time, travel, speed, most)
+            then, was_at, had_speed = self._predicted
+            expected = was_at + 0.5 * (had_speed + speed) * (time - then)
+            most = _FASTEST_CORRECTION * (time - then)
+            travel = min(max(travel, expected - most), expected + most)
         self._predicted = time, travel, speed
         return travel, speed, acceleration
 

@@ -1,22 +1,22 @@
 """Builds a core again from a graph, out of allowed classes alone."""
 
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from enum import Enum
 from fractions import Fraction
-from math import inf
 from types import MethodType
 from typing import Any
 
 import numpy as np
 
+from controller.core.feeds.coupling import Coupling
 from controller.records.graph import ATOMS, Node, SnapshotError, field_names, our_class
 
 _FILLED_LATER = {"list": list, "set": set, "dict": dict}
-# Fields that an earlier release's core lacks, with values that make this one behave as it did.
-_ADDED_FIELDS: dict[str, dict[str, Any]] = {
-    "controller.core.feeds.feeds.Feeds": {"_geared_to": (0.0, 0.0, 0.0), "_largest_step": inf},
-    "controller.core.motion.Motion": {"_exposed": False},
+# Fields that an earlier release's core lacks. What is made for each keeps that core's behaviour.
+_ADDED_FIELDS: dict[str, dict[str, Callable[[], object]]] = {
+    "controller.core.feeds.feeds.Feeds": {"_coupling": Coupling},
+    "controller.core.motion.Motion": {"_exposed": bool},
 }
 
 
@@ -91,8 +91,8 @@ class _Restorer:
         if issubclass(cls, tuple):
             return tuple.__new__(cls, map(self._value, values))
         item = object.__new__(cls)
-        for field, value in added.items():
-            object.__setattr__(item, field, value)
+        for field, make in added.items():
+            object.__setattr__(item, field, make())
         return item
 
     def _fill(self, item: Any, kind: Sequence[str], stored: Sequence[Any]) -> None:

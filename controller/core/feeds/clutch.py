@@ -9,9 +9,18 @@ from math import pi, remainder, tau
 
 from controller.core.alarms import Alarm
 from controller.core.feeds.lane import Lane
-from controller.core.feeds.limits import MAX_SHIFT, RAMP, gearing, room_needed, turns_per_bottle
+from controller.core.feeds.limits import (
+    MAX_SHIFT,
+    RAMP,
+    SHIFT_SPEED,
+    gearing,
+    room_needed,
+    top_acceleration,
+    turns_per_bottle,
+)
 from controller.core.journal import Journal
-from controller.machine import Feed, Machine
+from controller.machine import Axis, Feed, Machine
+from trajectories.linkages.dynamics import crank_table
 from trajectories.spline import Spline, State
 
 TO_VISIT = RAMP / 2 + pi  # of line angle, from the start of a ramp to the middle of the visit
@@ -45,6 +54,14 @@ class Clutch:
         self._spacing = recipe.pitch / turns_per_bottle(feed, recipe).numerator
         self._room = room_needed(self._machine, feed, recipe)
         self.open()
+
+    def belt_limits(self, axis: Axis) -> tuple[float, float]:
+        """The axis's following error limit and its highest acceleration, as the belt's."""
+        gearing, feed = self.gearing, self._feed
+        top_rate = SHIFT_SPEED * crank_table(feed.linkage).top_rate
+        speed = gearing * self._lane.recipe.belt_speed
+        acceleration = top_acceleration(self._machine, feed, axis, speed)
+        return axis.following_error / (top_rate * gearing), acceleration / gearing
 
     def open(self) -> None:
         self.closed = self.rolled_back = self._astray = False

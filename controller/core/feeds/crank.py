@@ -6,7 +6,7 @@ from typing import Final
 from controller.core.alarms import Alarm
 from controller.core.feeds.clutch import Clutch
 from controller.core.feeds.lane import Lane
-from controller.core.feeds.limits import RAMP, SHIFT_SPEED, cut_out_speed, top_speed
+from controller.core.feeds.limits import RAMP, cut_out_speed, top_speed
 from controller.core.journal import Journal
 from controller.core.supervision import AxisWatch
 from controller.core.track import Track
@@ -21,7 +21,6 @@ _CRAWL = 0.5  # rad/s: below it, a tool leaves the necks sooner by itself than w
 _KEEP_OUT = 0.05  # rad of line angle between a tool at rest and its visit
 _FORESIGHT = 0.1  # s of the belt's acceleration that count towards its speed
 _HYSTERESIS = 0.95
-_STEP_SHARE = 0.2  # of the following error limit
 _ON: Final = Power.ON
 
 
@@ -54,12 +53,6 @@ class Crank:
         """As measured."""
         enters, leaves = self._table.visit
         return (self.watch.position - enters) % tau < leaves - enters
-
-    @property
-    def largest_step(self) -> float:
-        """Of the belt's estimate in one tick, in m, that the crank follows without a jolt."""
-        per_metre = self.clutch.gearing * SHIFT_SPEED * self._table.top_rate
-        return _STEP_SHARE * self.watch.axis.following_error / per_metre
 
     def resting(self, time: float) -> bool:
         return not self.watch.live or (not self.clutch.closed and self._track.resting(time))
@@ -175,6 +168,13 @@ class Crank:
         self._track.play(start.to(0.0, 0.0, self._move_time), time)
         self._parks = True
 
+    def check_clearance(self, travel: float) -> None:
+        """While it runs out of phase with the belt, which is at `travel`."""
+        feed, lane = self._feed, self._lane
+        radius = (feed.tool_width + lane.recipe.neck_outer) / 2
+        if self.among_necks and not lane.empty(feed.x - travel, radius):
+            self._journal.raise_alarm(Alarm.FeedCollision, feed.name)
+
     def _watch_for_collision(self, travel: float) -> None:
         feed, lane = self._feed, self._lane
         place, radius = feed.x - travel, (feed.tool_width + lane.recipe.neck_outer) / 2
@@ -183,5 +183,6 @@ class Crank:
         # After a lost link nobody knows where the bottles are, so a belt that runs on must do.
         blind = not lane.seen(place, radius, travel)
         ran_on = abs(travel - self._stood_at) > (lane.recipe.pitch / 2 - radius) / 2
-        if (blind and ran_on) or not lane.empty(place, radius):
+        if blind and ran_on:
             self._journal.raise_alarm(Alarm.FeedCollision, feed.name)
+        self.check_clearance(travel)

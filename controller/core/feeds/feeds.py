@@ -1,10 +1,9 @@
 """The feed axes, and what the rest of the core asks of them."""
 
-from math import inf
-
-from controller.core.belt import STANDSTILL, without_step
+from controller.core.belt import STANDSTILL
 from controller.core.bottles import BottleTracker
 from controller.core.conveyor import Conveyor
+from controller.core.feeds.coupling import Coupling
 from controller.core.feeds.crank import Crank
 from controller.core.feeds.lane import Lane
 from controller.core.journal import Journal
@@ -20,15 +19,7 @@ _PAUSED = frozenset({State.HOLDING, State.HELD, State.SUSPENDING, State.SUSPENDE
 class Feeds:
     """Each crank looks after its own drive's state, so none needs telling of a halt."""
 
-    __slots__ = (
-        "_conveyor",
-        "_geared_to",
-        "_lane",
-        "_largest_step",
-        "_tracker",
-        "_wanted",
-        "cranks",
-    )
+    __slots__ = ("_conveyor", "_coupling", "_lane", "_tracker", "_wanted", "cranks")
 
     def __init__(
         self,
@@ -45,11 +36,13 @@ class Feeds:
             Crank(machine, feed, watch, lane, journal)
             for feed, watch in zip(machine.feeds, watches[FIRST_FEED:], strict=True)
         ]
-        self._geared_to = (0.0, 0.0, 0.0)  # time, travel, speed
-        self._size_steps()
+        self._coupling = Coupling()
+        self._fit_coupling()
 
-    def _size_steps(self) -> None:
-        self._largest_step = min((crank.largest_step for crank in self.cranks), default=inf)
+    def _fit_coupling(self) -> None:
+        limits = [crank.clutch.belt_limits(crank.watch.axis) for crank in self.cranks]
+        if limits:
+            self._coupling.fit(*map(min, zip(*limits, strict=True)))
 
     def sense(self) -> None:
         lane, conveyor = self._lane, self._conveyor
@@ -58,7 +51,7 @@ class Feeds:
         if lane.recipe is not recipe:
             for crank in self.cranks:
                 crank.clutch.load()
-            self._size_steps()
+            self._fit_coupling()
 
     def follow_state(self, state: State, manual: bool, feeding: bool) -> None:
         """In a pause they stay geared to a belt of ours, so that no bottle misses its push.
@@ -71,13 +64,12 @@ class Feeds:
 
     def command(self, time: float, belt: Motion) -> None:
         wanted = self._wanted and self._lane.watched
-        travel, speed, acceleration = belt
-        if self.geared:  # gearing magnifies each correction of the belt's estimate
-            travel = without_step(self._geared_to, time, travel, speed, self._largest_step)
-            belt = travel, speed, acceleration
-        self._geared_to = time, travel, speed
+        followed = self._coupling.follow(time, belt, self.geared)
         for crank in self.cranks:
-            crank.command(time, belt, wanted)
+            crank.command(time, followed, wanted)
+        if self._coupling.slipping:
+            for crank in self.cranks:
+                crank.check_clearance(belt[0])
 
     def park(self, time: float) -> bool:
         """Call at every tick until it returns True."""

@@ -57,3 +57,11 @@ def _top_speed(table: CrankTable, belt_ramp: float, crank_speed: float, torque: 
 def cut_out_speed(machine: Machine, feed: Feed, axis: Axis) -> float:
     """Of the line angle. Above it the feed disengages."""
     return _RESERVE * top_speed(machine, feed, axis, axis.drive.torque_limit)
+
+
+def top_acceleration(machine: Machine, feed: Feed, axis: Axis, speed: float) -> float:
+    """Of the line angle at this speed: the belt's own ramp, and what torque is left over."""
+    table, belt_ramp = crank_table(feed.linkage), machine.belt.ramp_time
+    spare = _RESERVE * axis.drive.torque_limit - worst_torque(table, belt_ramp, speed)
+    inertia = table.worst_torque(0.0, 1.0) - table.worst_torque(0.0, 0.0)
+    return RAMP_PEAK * speed / belt_ramp + max(0.0, float((spare / inertia).min()))
