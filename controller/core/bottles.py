@@ -8,6 +8,8 @@ from controller.core.messages import BottleDone, BottleSeen, Outcome
 from controller.machine import Machine
 from trajectories.fill.recipe import Recipe
 
+_JAM_LAG = 0.8  # of the observer's time constant: how long the needles run on after a dead stop
+
 
 @dataclass(slots=True)
 class Bottle:
@@ -84,7 +86,7 @@ class BottleTracker:
         recipe = self.recipe
         lead = self.waiting[0].origin
         reach = 2 * recipe.half_span + (recipe.body + recipe.needle) / 2
-        allowance = recipe.radial_clearance - self._machine.tracking.sync_window
+        allowance = recipe.radial_clearance - self._reserve()
         members: dict[int, Bottle] = {}
         offsets = []
         for bottle in self.waiting:
@@ -101,6 +103,14 @@ class BottleTracker:
         middle = (max(offsets) + min(offsets)) / 2
         anchor = lead - middle - recipe.half_span
         return Batch(anchor, tuple(members.items()), max(offsets) - middle)
+
+    def _reserve(self) -> float:
+        """Of a needle's clearance: the sync window, or what it overruns a belt that jams dead."""
+        machine, window = self._machine, self._machine.tracking.sync_window
+        lead = machine.gateway.lead if machine.gateway else machine.loop.period
+        reaction = lead + machine.belt.encoder_delay + _JAM_LAG / machine.tracking.bandwidth
+        most = (window + self.recipe.radial_clearance) / 2  # no bottle is ever quite on pitch
+        return max(window, min(self.recipe.belt_speed * reaction, most))
 
     def finish(
         self, outcome: Outcome, reason: str = "", nozzle: int | None = None, dosed: float = 0.0

@@ -47,6 +47,12 @@ def test_the_head_splits_the_difference_between_bottles(tracker, edges, recipe):
     assert tracker.batch().anchor + recipe.half_span == pytest.approx(lead - 0.004)
 
 
+@pytest.mark.parametrize(("off_pitch", "dives"), [(10.6, True), (10.8, False)])
+def test_room_is_kept_for_a_belt_that_jams_dead(tracker, edges, off_pitch, dives):
+    edges(10, 80 + off_pitch)  # each needle is half of that off centre, with 7.5 mm of clearance
+    assert (tracker.batch() is not None) == dives
+
+
 @pytest.mark.parametrize("second", [93, 67, 525])
 def test_a_bottle_that_a_needle_would_hit_forbids_the_dive(tracker, edges, second):
     edges(10, second)
