@@ -8,6 +8,7 @@ import io
 import os
 import re
 import tty
+from collections.abc import Iterator
 from contextlib import ExitStack, closing
 from dataclasses import replace
 from statistics import median
@@ -90,32 +91,40 @@ def rows() -> list[Row]:
 
 def compare(tape: Tape, ticks: int, over_ptys: bool) -> tuple[float, float]:
     """The median CPU seconds of a tick: ours, and the peer's."""
+    beats = tape.cycle[:ticks]
+    cases = list(zip(beats, _expectations(tape, beats), strict=True))
     with ExitStack() as stack:
         player = Player(tape, _PtyStream if over_ptys else MemoryStream)
         stack.callback(player.tick.drives.close)
         peer = _Peer(tape, stack, over_ptys)
         ours, theirs = [], []
         for first in range(0, ticks, _TURN):
-            beats = tape.cycle[first : first + _TURN]
-            results = [_our_tick(player, beat) for beat in beats]
-            ours += [cost for cost, *_ in results]
-            theirs += [peer.tick(beat, *r[1:]) for beat, r in zip(beats, results, strict=True)]
+            turn = cases[first : first + _TURN]
+            ours += [_our_tick(player, beat, setpoints) for beat, (_, setpoints) in turn]
+            theirs += [peer.tick(beat, *expected) for beat, expected in turn]
     return median(ours), median(theirs)
 
 
-def _our_tick(player: Player, beat: Beat) -> tuple[float, list[float], Setpoints]:
+def _expectations(tape: Tape, beats: list[Beat]) -> Iterator[tuple[list[float], Setpoints]]:
+    """Each tick's positions and setpoints, beforehand, so that the core runs beside neither."""
+    player = Player(tape)
+    setpoints = player.tick.core.motion.setpoints
+    for beat in beats:
+        player.load(beat)
+        player.tick.run(beat.now, beat.commands)
+        kept = Setpoints([replace(axis) for axis in setpoints.axes], setpoints.valves)
+        yield [axis.position for axis in player.tick.feedback.axes], kept
+
+
+def _our_tick(player: Player, beat: Beat, setpoints: Setpoints) -> float:
     drives, feedback = player.tick.drives, player.tick.feedback
     player.load(beat)
     began = thread_time()
     drives.read(beat.now, feedback)
-    cost = thread_time() - began
-    setpoints, _ = player.tick.core.step(beat.now, feedback, beat.commands)
-    began = thread_time()
     drives.write(beat.now, setpoints)
-    cost += thread_time() - began
+    cost = thread_time() - began
     player.verify(beat)
-    kept = Setpoints([replace(axis) for axis in setpoints.axes], setpoints.valves)
-    return cost, [axis.position for axis in feedback.axes], kept
+    return cost
 
 
 class _Peer:

@@ -9,11 +9,13 @@ from controller.machine import Machine
 
 _MAX_VELOCITY = HALF_WRAP - 1
 _pack_command = layout.COMMAND_PDO.codec.pack
+_pack_velocity = layout.VELOCITY_PDO.codec.pack
+_pack_velocity_outputs = layout.VELOCITY_OUTPUTS_PDO.codec.pack
 
 
 class Commands:
     __slots__ = (
-        "_idle", "_max_torque", "_output_mask", "_pack_second", "_template",
+        "_idle", "_max_torque", "_output_mask", "_template",
         "_valve_mask", "_valve_shift", "per_newton_metre", "per_rad_s", "valves_open",
     )  # fmt: skip
 
@@ -32,7 +34,6 @@ class Commands:
         self._template = b"".join(
             slcan.header(pdo.can_id + drive.node_id, pdo.codec.size) + b"%b\r" for pdo in pdos
         )
-        self._pack_second = layout.velocity_pdo(machine, index).codec.pack
 
     def motion(
         self, controlword: int, target: int, velocity: float, torque: float, outputs: int
@@ -41,12 +42,14 @@ class Commands:
         speed = round(velocity * self.per_rad_s)
         if abs(speed) > _MAX_VELOCITY:
             speed = _MAX_VELOCITY if speed > 0 else -_MAX_VELOCITY
-        share, limit = round(torque * self.per_newton_metre), self._max_torque
-        if abs(share) > limit:
-            share = limit if share > 0 else -limit
+        share = round(torque * self.per_newton_metre)
+        if abs(share) > self._max_torque:
+            share = self._max_torque if share > 0 else -self._max_torque
+        if self._output_mask:
+            second = _pack_velocity_outputs(speed, outputs ^ self._idle)
+        else:
+            second = _pack_velocity(speed)
         first = _pack_command(controlword, target & COUNTER_MASK, share)
-        pack = self._pack_second
-        second = pack(speed, outputs ^ self._idle) if self._output_mask else pack(speed)
         return self._template % (hexlify(first), hexlify(second))
 
     def outputs(self, valves: int, release_brake: bool) -> int:

@@ -4,7 +4,7 @@ import math
 
 from controller.drives.cia402 import layout, slcan
 from controller.drives.cia402.commands import Commands
-from controller.drives.cia402.power import FAULT_BIT, HOMING_FAILED, QUICK_STOP, Sequencer
+from controller.drives.cia402.power import ENABLE, FAULT_BIT, HOMING_FAILED, QUICK_STOP, Sequencer
 from controller.drives.cia402.samples import CONFIRMATIONS, UNKNOWN, Samples, Tally
 from controller.drives.cia402.sdo import Step, Transfers
 from controller.drives.cia402.setup import (
@@ -165,23 +165,21 @@ class Node:
     def write(self, now: float, setpoint: AxisSetpoint, valves: int) -> bytes:
         """This tick's lines for the drive. They go out before the SYNC."""
         status = self.samples.status
-        if (
+        if not (
             self._power.steady
             and setpoint.power is _ON
             and status.value == self._stepped_status
             and not status.pending
             and self._transfers is None
         ):
-            outputs = self._commands.outputs(valves, True) if self._has_outputs else 0
-            return self._follow(setpoint, outputs)
-        return self._write_in_transition(now, setpoint, valves)
+            return self._write_in_transition(now, setpoint, valves)
+        outputs = self._commands.outputs(valves, True) if self._has_outputs else 0
+        return self._follow(setpoint, outputs)
 
     def _follow(self, setpoint: AxisSetpoint, outputs: int) -> bytes:
         try:
-            self._hold = target = self._zero + round(setpoint.position * self._counts_per_rad)
-            return self._commands.motion(
-                self._power.controlword, target, setpoint.velocity, setpoint.torque, outputs
-            )
+            self._hold = hold = self._zero + round(setpoint.position * self._counts_per_rad)
+            return self._commands.motion(ENABLE, hold, setpoint.velocity, setpoint.torque, outputs)
         except (ValueError, OverflowError):
             self.fail("was given a setpoint that is not a finite number")
             return self.stop_lines()

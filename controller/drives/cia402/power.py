@@ -6,11 +6,11 @@ from controller.drives.cia402.setup import CSP_MODE, HOMING_MODE
 from controller.drives.interface import DriveState, Power
 from controller.machine import Axis, Loop
 
-QUICK_STOP = 0x02
+QUICK_STOP, ENABLE = 0x02, 0x0F
 FAULT_BIT = 0x08
 HOMING_FAILED = 0x8613  # the profile's error code for it
 
-_POWER_OFF, _SHUT_DOWN, _SWITCH_ON, _ENABLE = 0x00, 0x06, 0x07, 0x0F
+_POWER_OFF, _SHUT_DOWN, _SWITCH_ON = 0x00, 0x06, 0x07
 _START_HOMING, _RESET_FAULT = 0x10, 0x80
 _READY, _SWITCHED_ON, _ENABLED, _QUICK_STOPPING = 0x21, 0x23, 0x27, 0x07
 _FOLLOWING = 0x1000
@@ -46,7 +46,7 @@ class Sequencer:
     @property
     def holding(self) -> bool:
         """The drive may be holding our target, which therefore must not follow a sagging load."""
-        return self.controlword == _ENABLE and self.mode == CSP_MODE
+        return self.controlword == ENABLE and self.mode == CSP_MODE
 
     def reset(self) -> None:
         self._reset_ticks = 6 * _PULSE_TICKS
@@ -84,7 +84,7 @@ class Sequencer:
         if stage == _ENABLED:
             self._run(now, power, status)
         else:
-            self.controlword = {_READY: _SWITCH_ON, _SWITCHED_ON: _ENABLE}.get(stage, _SHUT_DOWN)
+            self.controlword = {_READY: _SWITCH_ON, _SWITCHED_ON: ENABLE}.get(stage, _SHUT_DOWN)
             self.state = DriveState.DISABLED
 
     def _in_fault(self, status: int) -> None:
@@ -115,10 +115,10 @@ class Sequencer:
         elif power is Power.QUICK_STOP or stage != _ENABLED or self.controlword == QUICK_STOP:
             self.controlword = QUICK_STOP
         else:  # the motor holds the load until our brake has set
-            self.controlword = _ENABLE if now < self._brake_moves_until else _SWITCH_ON
+            self.controlword = ENABLE if now < self._brake_moves_until else _SWITCH_ON
 
     def _run(self, now: float, power: Power, status: int) -> None:
-        self.controlword = _ENABLE
+        self.controlword = ENABLE
         if not self.release_brake:
             self.release_brake = True
             self._brake_moves_until = now + self._brake_time
@@ -141,7 +141,7 @@ class Sequencer:
             self.homed = False
         if not ready:
             return
-        self.controlword = _ENABLE | _START_HOMING
+        self.controlword = ENABLE | _START_HOMING
         self._homing_ticks += 1
         if self._homing_ticks > _SETTLE_TICKS:
             self.homed = status & _HOMING_BITS == _HOMING_DONE

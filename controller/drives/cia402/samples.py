@@ -87,9 +87,12 @@ class Samples:
             self.counts = counts
             self.sampled_at = at
             self.unanswered = 0
-            self.torque = believed = self._torque_filter.filter(torque)
-            if believed != torque and abs(believed - torque) > 1000:
-                self._tally.bad += 1
+            recent = self._torque_filter.recent  # its `filter`, less the cost of a call
+            recent.append(torque)
+            self.torque = torque
+            if abs(torque - recent[3]) > _TORQUE_TOLERANCE:
+                self.torque = self._torque_filter.reconsider()
+                self._tally.bad += abs(self.torque - torque) > 1000
             status &= self._status_bits
             if status != self.status.value or self.status.pending:
                 self._tally.bad += self.status.update(status)

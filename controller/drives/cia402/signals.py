@@ -20,6 +20,7 @@ class Signals:
         self._sensor = 1 << wiring.bottle_sensor_bit
         self._estop_ok = 1 << wiring.estop_ok_bit
         self._blocked = 1 << wiring.blocked_bit
+        self._wired = self._sensor | self._estop_ok | self._blocked
         self._samples = samples
         self._tally = tally
         self._latches: deque[int] = deque(maxlen=16)  # counts, not yet reported
@@ -37,8 +38,9 @@ class Signals:
         return self._inputs.value != UNKNOWN and bool(self._probe.value)
 
     def on_inputs(self, fields: tuple[int, ...]) -> None:
-        inputs = fields[0] & (self._sensor | self._estop_ok | self._blocked)
-        self._tally.bad += self._inputs.update(inputs)
+        inputs = fields[0] & self._wired
+        if inputs != self._inputs.value or self._inputs.pending:
+            self._tally.bad += self._inputs.update(inputs)
 
     def on_probe(self, fields: tuple[int, ...]) -> None:
         probe = self._probe
