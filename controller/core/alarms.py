@@ -157,7 +157,7 @@ class Alarm(Enum):
     CollisionPossible = (
         507,
         Reaction.WARN,
-        "The belt strayed while its feedback was lost, with needles or a tool among the bottles.",
+        "Needles or a tool moved among the bottles while they or the belt could not be seen.",
         "Inspect the needles, the feeds' tools and the bottles at them before Reset.",
     )
     FeedTooFast = (

@@ -25,6 +25,7 @@ class NeedleWatch:
         "_known",
         "_parked_at",
         "_room",
+        "_seen_in_at",
         "_struck",
         "_watches",
         "_window",
@@ -55,7 +56,7 @@ class NeedleWatch:
         self.heard = False  # every joint's position is fresh
         self._known = False  # `below_rim` has been measured
         self._room = 0.0  # m between the worst placed needle and its neck
-        self._in_window_at = 0.0
+        self._in_window_at = self._seen_in_at = 0.0
         self._struck = self._belt_lost = False
         self._parked_at: float | None = None  # belt travel, for needles that have no anchor
 
@@ -85,15 +86,20 @@ class NeedleWatch:
         lean = abs(cos(head))
         tilt = recipe.half_span * lean  # how far the outer tips are above and below
         obeys = j1.live and j2.live and j3.live
-        was_out, self._known = self._known and not self.below_rim, True
+        was_in = self.below_rim
+        was_out, self._known = self._known and not was_in, True
         self.below_rim = depth + tilt > 0.0
         self._belt_lost |= conveyor.driven and not conveyor.known
         if not self.below_rim:
+            if was_in and self.anchor is not None and not self._struck:
+                self._check_exit(now, abs(x - self.anchor - conveyor.observer.at(time)[0]))
             self.error, self._in_window_at, self._parked_at = 0.0, now, None
             self.in_sync = self.strayed = self._struck = False
             if obeys and not 1 <= phase <= 5:
                 self.anchor = None
             return
+        if self.heard:
+            self._seen_in_at = now
         belt = conveyor.observer
         if self.anchor is None:
             self._struck |= was_out and not obeys  # it fell among the bottles
@@ -130,6 +136,14 @@ class NeedleWatch:
             self.anchor, self.error = None, 0.0  # the belt's drive has begun a new count
         elif self.error + askew > self._room:
             self._struck = True
+
+    def _check_exit(self, now: float, error: float) -> None:
+        """Needles that came out during a stall or a silence were not watched on their way."""
+        unseen = now - self._seen_in_at
+        watchdog = self._freshness / _FRESH_SHARE
+        if unseen > (self._freshness if error > self._window else watchdog):
+            detail = f"the needles came out unseen, in {unseen * 1e3:.0f} ms"
+            self._journal.raise_alarm(Alarm.CollisionPossible, "", detail)
 
     def _watch_parked(self, conveyor: Conveyor, recipe: Recipe) -> None:
         """Needles that were jogged down, or were down at power-up."""

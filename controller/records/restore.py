@@ -4,6 +4,7 @@ from collections import deque
 from collections.abc import Callable, Sequence
 from enum import Enum
 from fractions import Fraction
+from math import inf
 from types import MethodType
 from typing import Any
 
@@ -17,6 +18,7 @@ _FILLED_LATER = {"list": list, "set": set, "dict": dict}
 _ADDED_FIELDS: dict[str, dict[str, Callable[[], object]]] = {
     "controller.core.feeds.feeds.Feeds": {"_coupling": Coupling},
     "controller.core.motion.Motion": {"_exposed": bool},
+    "controller.core.needles.NeedleWatch": {"_seen_in_at": lambda: inf},
 }
 
 
