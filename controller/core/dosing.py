@@ -57,7 +57,8 @@ class Dose:
             if self._switched_at is None:
                 self._switched_at = time - self._lead
         elif complete and self._switched_at is None:
-            tolerance = max(DOSE_TOLERANCE * wanted, self._period)
+            # Less half a tick, so that a dose at the very limit is never passed by rounding.
+            tolerance = max(DOSE_TOLERANCE * wanted - self._period / 2, self._period)
             if self.dosed - wanted > tolerance:
                 self.end(time, "overdosed: the valves shut late")
             elif abs(self.dosed - wanted) + self._doubt > tolerance:

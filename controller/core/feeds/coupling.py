@@ -41,7 +41,7 @@ class Coupling:
             in_phase = abs(gap) <= step and abs(gain) <= self._hardest * elapsed
         self.slipping = geared and not in_phase
         if self.slipping:
-            bandwidth = min(_BANDWIDTH, 0.5 / elapsed)  # stable after a stall too
+            bandwidth = 0.5 / max(elapsed, 0.5 / _BANDWIDTH)  # lower after a stall, to stay stable
             wanted = bandwidth * (bandwidth * gap + 2.0 * gain)
             acceleration = max(-self._hardest, min(wanted, self._hardest))
             speed = self._speed + acceleration * elapsed

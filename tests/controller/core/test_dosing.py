@@ -45,3 +45,8 @@ def test_a_switching_that_is_confirmed_late_makes_a_reject(machine, recipe, dist
 
 def test_a_stall_over_the_end_of_the_dose_makes_a_reject(machine, recipe):
     assert outcome(machine, recipe, missed=(895, 930)) == ("rejected", "overdosed")
+
+
+@pytest.mark.parametrize(("late", "result"), [(17, "filled"), (18, "rejected")])
+def test_a_dose_at_the_very_limit_is_a_reject(machine, recipe, late, result):
+    assert outcome(machine, recipe, missed=(895, 901 + late))[0] == result
