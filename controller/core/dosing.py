@@ -88,7 +88,9 @@ class Dose:
         if self._switched_at is not None and heard_at > self._heard_at:
             self._answers += heard_at >= self.changed_at - self._lead - 1e-9
             if self._answers == 2:
-                self._doubt += max(0.0, heard_at - self._switched_at - self._period - self._lead)
+                late = heard_at - self._switched_at - self._lead
+                if late > 1.5 * self._period:  # one lost frame is forgiven
+                    self._doubt += late
                 self._switched_at = None
         self._heard_at = heard_at
 

@@ -50,3 +50,9 @@ def test_a_stall_over_the_end_of_the_dose_makes_a_reject(machine, recipe):
 @pytest.mark.parametrize(("late", "result"), [(17, "filled"), (18, "rejected")])
 def test_a_dose_at_the_very_limit_is_a_reject(machine, recipe, late, result):
     assert outcome(machine, recipe, missed=(895, 901 + late))[0] == result
+
+
+@pytest.mark.parametrize(("paused", "result"), [(17, "filled"), (18, "rejected")])
+def test_a_pause_that_the_drive_never_heard_counts_in_full(machine, recipe, paused, result):
+    end = 320 + paused
+    assert outcome(machine, recipe, silent=(300, end), paused=(320, end))[0] == result
