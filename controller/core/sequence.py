@@ -195,9 +195,11 @@ class Sequence:
         motion = self._motion
         feeding = self._suspended_itself and not self.blocked  # starved: bottles must still come
         motion.run_belt(self.speed if feeding else 0.0)
-        # A batch that our own belt carries over the trigger as it slows would leave empty.
+        # A batch that our own belt carries over the trigger as it slows would leave empty. On a
+        # belt that runs on, one dive would follow another, and this state would never end.
         motion.filler.may_dive = (
             self.mode is not _MANUAL
+            and not feeding
             and motion.arm.on_stroke
             and motion.filler.stroke.returns
             and not motion.conveyor.resting(motion.time)
