@@ -34,18 +34,28 @@ class Dynamics:
         self.second_moments: Triple = (second[2], second[1], second[0])  # kg·m²
 
     def rigid_torque(self, q: Triple, qd: Triple, qdd: Triple) -> Triple:
-        """Joint torques for inertia and gravity."""
+        """Joint torques for inertia and gravity: `torque`, less the friction."""
+        t1, t2, t3 = (
+            torque
+            - joint.viscous_friction * v
+            - joint.coulomb_friction * tanh(v / FRICTION_SMOOTHING)
+            for torque, joint, v in zip(self.torque(q, qd, qdd), self._joints, qd, strict=True)
+        )
+        return t1, t2, t3
+
+    def torque(self, q: Triple, qd: Triple, qdd: Triple) -> Triple:
+        """What the motors must give: inertia, gravity and friction."""
         q1, q2, q3 = q
         h1, h2, h3 = self.first_moments
         i1, i2, i3 = self.second_moments
         j1, j2, j3 = self._joints
-        w1 = qd[0]
-        w2 = w1 + qd[1]
-        w3 = w2 + qd[2]
-        w1, w2, w3 = w1 * w1, w2 * w2, w3 * w3
-        a1 = qdd[0]
-        a2 = a1 + qdd[1]
-        a3 = a2 + qdd[2]
+        v1, v2, v3 = qd
+        w2 = v1 + v2
+        w3 = w2 + v3
+        w1, w2, w3 = v1 * v1, w2 * w2, w3 * w3
+        a1, qdd2, qdd3 = qdd
+        a2 = a1 + qdd2
+        a3 = a2 + qdd3
         k12, k13, k23 = self._l1 * h2, self._l1 * h3, self._l2 * h3
         c12, s12 = k12 * cos(q2), k12 * sin(q2)
         c13, s13 = k13 * cos(q2 + q3), k13 * sin(q2 + q3)
@@ -54,17 +64,9 @@ class Dynamics:
         head += GRAVITY * h3 * cos(q1 + q2 + q3)
         fore = i2 * a2 + c12 * a1 + s12 * w1 + c23 * a3 - s23 * w3 + GRAVITY * h2 * cos(q1 + q2)
         upper = i1 * a1 + c12 * a2 - s12 * w2 + c13 * a3 - s13 * w3 + GRAVITY * h1 * cos(q1)
-        return (
-            upper + fore + head + j1.geared_inertia * a1,
-            fore + head + j2.geared_inertia * qdd[1],
-            head + j3.geared_inertia * qdd[2],
-        )
-
-    def torque(self, q: Triple, qd: Triple, qdd: Triple) -> Triple:
-        """What the motors must give: inertia, gravity and friction."""
-        t1, t2, t3 = self.rigid_torque(q, qd, qdd)
-        j1, j2, j3 = self._joints
-        v1, v2, v3 = qd
+        t1 = upper + fore + head + j1.geared_inertia * a1
+        t2 = fore + head + j2.geared_inertia * qdd2
+        t3 = head + j3.geared_inertia * qdd3
         return (
             t1 + j1.viscous_friction * v1 + j1.coulomb_friction * tanh(v1 / FRICTION_SMOOTHING),
             t2 + j2.viscous_friction * v2 + j2.coulomb_friction * tanh(v2 / FRICTION_SMOOTHING),

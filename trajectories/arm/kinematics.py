@@ -58,9 +58,13 @@ class Kinematics:
         q2 = self._elbow * acos(cos_q2)
         cut1, _, cut3 = self._cuts
         q1 = (atan2(y, x) - atan2(l2 * sin(q2), l1 + l2 * cos_q2) - cut1) % tau + cut1
-        q = (q1, q2, (head - q1 - q2 - cut3) % tau + cut3)
-        self.check_limits(q)
-        return q
+        q3 = (head - q1 - q2 - cut3) % tau + cut3
+        j1, j2, j3 = self._joints
+        if not (  # the tick is spared the call
+            j1.lower <= q1 <= j1.upper and j2.lower <= q2 <= j2.upper and j3.lower <= q3 <= j3.upper
+        ):
+            self.check_limits((q1, q2, q3))
+        return q1, q2, q3
 
     def follow(
         self, x: Triple, y: Triple, head: float = HEAD_DOWN
@@ -69,17 +73,17 @@ class Kinematics:
 
         `x` and `y` are each (position, velocity, acceleration).
         """
-        q = self.inverse(x[0], y[0], head)
-        q1 = q[0]
-        upper_x, upper_y = self._l1 * cos(q1), self._l1 * sin(q1)
-        fore_x, fore_y = x[0] - upper_x, y[0] - upper_y
+        (px, vx, ax), (py, vy, ay) = x, y
+        q = self.inverse(px, py, head)
+        upper_x, upper_y = self._l1 * cos(q[0]), self._l1 * sin(q[0])
+        fore_x, fore_y = px - upper_x, py - upper_y
         scale = 1.0 / (upper_x * fore_y - upper_y * fore_x)
         # Solved for the absolute rates of the two links, where the Jacobian is simplest.
-        upper_rate = (fore_x * x[1] + fore_y * y[1]) * scale
-        fore_rate = -(upper_x * x[1] + upper_y * y[1]) * scale
+        upper_rate = (fore_x * vx + fore_y * vy) * scale
+        fore_rate = -(upper_x * vx + upper_y * vy) * scale
         upper_spin, fore_spin = upper_rate * upper_rate, fore_rate * fore_rate
-        ax = x[2] + upper_x * upper_spin + fore_x * fore_spin
-        ay = y[2] + upper_y * upper_spin + fore_y * fore_spin
+        ax = ax + upper_x * upper_spin + fore_x * fore_spin
+        ay = ay + upper_y * upper_spin + fore_y * fore_spin
         upper_acceleration = (fore_x * ax + fore_y * ay) * scale
         fore_acceleration = -(upper_x * ax + upper_y * ay) * scale
         return (
@@ -89,10 +93,6 @@ class Kinematics:
         )
 
     def check_limits(self, q: Triple) -> None:
-        j1, j2, j3 = self._joints
-        q1, q2, q3 = q
-        if j1.lower <= q1 <= j1.upper and j2.lower <= q2 <= j2.upper and j3.lower <= q3 <= j3.upper:
-            return
         for name, joint, angle in zip(JOINT_NAMES, self._joints, q, strict=True):
             if not joint.lower <= angle <= joint.upper:
                 raise JointLimitError(

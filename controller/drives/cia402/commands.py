@@ -8,6 +8,7 @@ from controller.drives.cia402.filters import COUNTER_MASK, HALF_WRAP
 from controller.machine import Machine
 
 _MAX_VELOCITY = HALF_WRAP - 1
+_USUAL_VELOCITY = 1 << 29  # small enough for Python to compare as one digit
 _pack_command = layout.COMMAND_PDO.codec.pack
 _pack_velocity = layout.VELOCITY_PDO.codec.pack
 _pack_velocity_outputs = layout.VELOCITY_OUTPUTS_PDO.codec.pack
@@ -40,8 +41,8 @@ class Commands:
     ) -> bytes:
         """The target is in counts, velocity and torque in SI. The hex digits are lower case."""
         speed = round(velocity * self.per_rad_s)
-        if abs(speed) > _MAX_VELOCITY:
-            speed = _MAX_VELOCITY if speed > 0 else -_MAX_VELOCITY
+        if abs(speed) > _USUAL_VELOCITY:
+            speed = max(-_MAX_VELOCITY, min(speed, _MAX_VELOCITY))
         share = round(torque * self.per_newton_metre)
         if abs(share) > self._max_torque:
             share = self._max_torque if share > 0 else -self._max_torque

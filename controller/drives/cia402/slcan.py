@@ -47,5 +47,7 @@ class Lines:
     def feed(self, data: bytes) -> list[bytes]:
         lines = (self._tail + data).split(b"\r")
         # What is cut off belongs to a line that is too long to be valid anyway.
-        self._tail = lines.pop()[:LONGEST_LINE]
+        self._tail = tail = lines.pop()
+        if tail:
+            self._tail = tail[:LONGEST_LINE]
         return lines
