@@ -1,5 +1,6 @@
 """The arm's setpoints: from the stroke while it fills, and joint by joint otherwise."""
 
+from collections.abc import Sequence
 from math import cos
 
 from controller.core.alarms import Alarm
@@ -18,7 +19,7 @@ from trajectories.spline import Spline, State
 _QUINTIC_PEAK_SPEED = 1.875  # over the mean
 _SHORTEST_MOVE = 0.5  # s
 _PATH_SAMPLES = 24
-SAME_POSE = 1e-6  # rad
+_SAME_POSE = 1e-6  # rad
 _STILL = (0.0, 0.0, 0.0)
 
 
@@ -59,9 +60,12 @@ class ArmMotion:
         limits = (watch.axis.drive.torque_limit for watch in self._watches)
         return max(abs(torque) / limit for torque, limit in zip(torques, limits, strict=True))
 
+    def stands_at(self, pose: Sequence[float]) -> bool:
+        return all(abs(a - b) < _SAME_POSE for a, b in zip(self.pose, pose, strict=True))
+
     def at_start(self, recipe: Recipe) -> bool:
         start = self._kinematics.inverse(recipe.start_x, recipe.start_y)
-        return all(abs(a - b) < SAME_POSE for a, b in zip(self.pose, start, strict=True))
+        return self.stands_at(start)
 
     def lift_out(self, time: float, stroke: Stroke, belt: State) -> bool:
         """Raise the head as it hangs until every tip is clear. False if that cannot be done."""
@@ -75,7 +79,7 @@ class ArmMotion:
                 self._kinematics.inverse(x, y + rise, sum(pose))
         except PoseError:
             return False
-        if any(abs(a - b) > SAME_POSE for a, b in zip(pose, solved, strict=True)):
+        if not self.stands_at(solved):
             return False  # it stands on the other elbow
         stroke.rest(x, y, sum(pose))
         stroke.lift_out(time, belt, clear_y)

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 
-from controller.core.arm import SAME_POSE
 from controller.core.belt import STANDSTILL
 from controller.core.motion import JOINT_RAMP_TIME, Motion
 from trajectories.arm.tour import Stop, joint_splines
@@ -21,9 +20,7 @@ class Excitation:
         motion = self._motion
         if not motion.resting or not self._belt_at_rest():
             return "the arm and the belt must be at rest"
-        if not all(
-            abs(a - b) < SAME_POSE for a, b in zip(motion.arm.pose, tour[0][1:], strict=True)
-        ):
+        if not motion.arm.stands_at(tour[0][1:]):
             return "the arm is not where the run begins"
         for track, spline in zip(motion.arm.joints, joint_splines(tour), strict=True):
             track.play(spline, motion.time)

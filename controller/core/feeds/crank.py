@@ -168,16 +168,20 @@ class Crank:
         self._track.play(start.to(0.0, 0.0, self._move_time), time)
         self._parks = True
 
+    @property
+    def _touching_distance(self) -> float:
+        """From the tool's middle to a neck's."""
+        return (self._feed.tool_width + self._lane.recipe.neck_outer) / 2
+
     def check_clearance(self, travel: float) -> None:
         """While it runs out of phase with the belt, which is at `travel`."""
-        feed, lane = self._feed, self._lane
-        radius = (feed.tool_width + lane.recipe.neck_outer) / 2
-        if self.among_necks and not lane.empty(feed.x - travel, radius):
-            self._journal.raise_alarm(Alarm.FeedCollision, feed.name)
+        place = self._feed.x - travel
+        if self.among_necks and not self._lane.empty(place, self._touching_distance):
+            self._journal.raise_alarm(Alarm.FeedCollision, self._feed.name)
 
     def _watch_for_collision(self, travel: float) -> None:
         feed, lane = self._feed, self._lane
-        place, radius = feed.x - travel, (feed.tool_width + lane.recipe.neck_outer) / 2
+        place, radius = feed.x - travel, self._touching_distance
         if self._stood_at is None or not lane.watched:
             self._stood_at = travel
         # After a lost link nobody knows where the bottles are, so a belt that runs on must do.

@@ -44,20 +44,20 @@ class Debounce(Generic[T]):
 class Despike:
     """Passes a value that continues the last ones, and answers any other with their median."""
 
-    __slots__ = ("recent", "tolerance")
+    __slots__ = ("_tolerance", "recent")
 
     def __init__(self, tolerance: float) -> None:
-        self.tolerance = math.floor(tolerance)  # integers compare fastest with integers
+        self._tolerance = math.floor(tolerance)  # integers compare fastest with integers
         self.recent = deque([0] * 5, maxlen=5)
 
     def filter(self, value: int) -> int:
         self.recent.append(value)
-        return value if abs(value - self.recent[3]) <= self.tolerance else self.reconsider()
+        return value if abs(value - self.recent[3]) <= self._tolerance else self.reconsider()
 
     def reconsider(self) -> int:
         """The newest of `recent` is a step away from the one before it."""
         _, _, old, last, value = self.recent
-        return value if abs(value - 2 * last + old) <= self.tolerance else sorted(self.recent)[2]
+        return value if abs(value - 2 * last + old) <= self._tolerance else sorted(self.recent)[2]
 
 
 class Track:

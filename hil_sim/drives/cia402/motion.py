@@ -77,8 +77,7 @@ class Motion:
         counts = track.position + track.speed * elapsed
         counter = fresh.get(od.TARGET)
         if counter is not None:
-            near = abs(counter - self._target) < HALF_WRAP  # spares the call
-            target = counter if near else unwrap(counter, self._target)
+            target = unwrap(counter, self._target)
             refused = track.refused
             if track.accept(slot, target):
                 if refused >= 2:

@@ -1,6 +1,7 @@
 """An operator who brings the machine back to Execute, by the remedies of its alarms."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import partial
 from typing import Literal
 
@@ -37,11 +38,10 @@ class Recover(TimedEvent):
 
 
 def _act(stage: Stage, steps: Steps) -> None:
-    for command in steps:
-        if command:
+    with suppress(StopIteration):
+        if command := next(steps):
             stage.requests.append(command)
         stage.after(_REACTION_TIME, partial(_act, stage, steps))
-        return
 
 
 def _recover(stage: Stage) -> Steps:
