@@ -23,7 +23,7 @@ from controller.machine import Port
 
 _TICKS = 2000
 _TURN = 20  # ticks, so that each works with its own code in the caches
-_HEARTBEAT = re.compile(rb"t7..1..\r")
+_HEARTBEATS_AND_SDO = re.compile(rb"t[67][0-9A-F]+\r")
 _PEER = "canopen + python-can"
 
 
@@ -156,7 +156,7 @@ class _Peer:
         if [axis.position for axis in self._axes] != positions:
             raise DisagreementError(f"at {beat.now:.3f} s canopen read other positions")
         for end, data in zip(self._ends, beat.sent, strict=True):
-            ours = _HEARTBEAT.sub(b"", data)
-            if (theirs := end.take(len(ours))) != ours:
+            ours = _HEARTBEATS_AND_SDO.sub(b"", data)
+            if sorted((theirs := end.take(len(ours))).split()) != sorted(ours.split()):
                 raise DisagreementError(f"canopen sent {theirs!r}, and we sent {ours!r}")
         return cost

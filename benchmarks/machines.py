@@ -29,6 +29,7 @@ def at_one_kilohertz() -> Setup:
         port={port: {"device": f"/dev/{port}"} for port in _PORT_OF.values()},
         axis={"j3": moved.pop("j3")},
         feed=moved,
+        io={"panel": {"port": "head"}},
     )
 
 

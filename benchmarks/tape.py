@@ -8,7 +8,6 @@ from benchmarks.machines import at_one_kilohertz
 from benchmarks.row import DisagreementError
 from controller.core.messages import Command, CommandAnswered
 from controller.core.packml import State
-from controller.drives.cia402.layout import axes_on
 from controller.drives.cia402.master import Cia402Drives
 from controller.drives.cia402.stream import ByteStream
 from controller.machine import Machine
@@ -72,7 +71,7 @@ class _Tap(MemoryStream):
 
 
 def ports_in_use(machine: Machine) -> list[str]:
-    return [port.name for port in machine.ports if axes_on(machine, port.name)]
+    return [port.name for port in machine.ports]
 
 
 def run_up(bench: Lockstep, each_tick=lambda: None) -> None:

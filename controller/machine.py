@@ -2,8 +2,10 @@
 
 from dataclasses import dataclass
 from fractions import Fraction
+from math import tau
 from typing import Literal
 
+from controller.description import Description
 from controller.drives.opcua.settings import Gateway
 from trajectories.arm.model import Arm
 from trajectories.linkages.dynamics import LoadedLinkage
@@ -13,6 +15,11 @@ from trajectories.motor import Motor
 BELT = 3  # index in `Machine.axes`, after the arm's three joints
 FIRST_FEED = BELT + 1
 HEARTBEATS_PER_WATCHDOG = 5
+INPUTS = ("bottle_sensor", "estop_ok", "blocked")  # Each is a field of the drives' `Feedback`.
+
+Protection = Literal[
+    "torque_limit", "watchdog", "link_reaction", "fault_reaction", "quick_stop", "power_up_outputs"
+]
 
 
 @dataclass(frozen=True, slots=True)
@@ -22,6 +29,13 @@ class Port:
     baud: int  # of the serial line; a native USB adapter ignores it
     native_usb: bool  # False: a true UART, whose baud rate limits the bus budget
     bitrate: int  # of the CAN bus
+    kind: Literal["slcan", "socketcan"] = "slcan"
+    buffer_frames: int = 14  # the most that the adapter takes in one write
+
+    @property
+    def is_uart(self) -> bool:
+        """A UART has no checksum, so it can deliver a changed frame. CAN and USB only lose them."""
+        return self.kind == "slcan" and not self.native_usb
 
 
 @dataclass(frozen=True, slots=True)
@@ -32,12 +46,32 @@ class Drive:
     node_id: int
     counts_per_rad: float  # at the load: encoder, gear ratio and sign together
     zero_counts: int
-    velocity_unit: float  # counts/s in one unit of the drive's velocity objects
+    velocity_unit: float | None  # counts/s in one unit of its velocity; None: as the drive says
     gear_ratio: float  # motor turns for one turn of the load
     brake: Literal["none", "drive", "output"]  # who releases it: the drive itself, or we do
     torque_limit: float  # N·m at the load, written to the drive; at most the motor's maximum
     homing_method: int | None  # None: an absolute encoder
     brake_inverted: bool = False  # a high brake output sets the brake, where it usually releases it
+    description: Description | None = None  # None: the drive is asked what it can do
+    preset: tuple[Protection, ...] = ()  # the protections that were set with the maker's tool
+    set_units: bool = False  # we may change its units of position and velocity
+    servo_lag: float = 0.0  # s by which the drive trails its target; we send the target earlier
+
+    @property
+    def counts_per_turn(self) -> float:
+        """In one turn of the motor."""
+        return abs(self.counts_per_rad) * tau / self.gear_ratio
+
+
+@dataclass(frozen=True, slots=True)
+class IoModule:
+    """A CiA 401 node with digital inputs, outputs or both."""
+
+    name: str
+    port: str
+    node_id: int
+    description: Description | None = None
+    preset: tuple[Protection, ...] = ()
 
 
 @dataclass(frozen=True, slots=True)
@@ -64,6 +98,7 @@ class Belt:
     encoder_delay: float  # s, beyond the bus's own
     sensor_x: float  # m: the bottle sensor's beam, at neck height, in the arm's frame
     sensor_delay: float  # s from a neck cutting the beam to the drive's latch
+    touch_probe: bool = True  # the bottle sensor is also wired to the touch probe of its drive
 
 
 @dataclass(frozen=True, slots=True)
@@ -95,15 +130,26 @@ class Tracking:
 
 
 @dataclass(frozen=True, slots=True)
-class Wiring:
-    """Digital signals. The bottle sensor is on the belt drive's touch probe and one input."""
+class Pin:
+    """The terminal that a named signal is wired to."""
 
-    valve_axis: str
-    first_valve_bit: int  # of the drive's digital outputs; nozzle n has the bit n above
-    valve_count: int
-    bottle_sensor_bit: int  # this and the rest: of the belt drive's digital inputs
-    estop_ok_bit: int  # high while the emergency stop circuit is closed
-    blocked_bit: int  # high while the line downstream is full
+    signal: str
+    node: str  # the name of an I/O module or of an axis
+    bit: int
+    active_low: bool = False
+
+
+@dataclass(frozen=True, slots=True)
+class Wiring:
+    valves: tuple[Pin, ...]  # by nozzle, from the one furthest downstream
+    inputs: tuple[Pin, ...]  # in the order of `INPUTS`
+
+    @property
+    def valve_count(self) -> int:
+        return len(self.valves)
+
+    def input(self, signal: str) -> Pin:
+        return self.inputs[INPUTS.index(signal)]
 
 
 @dataclass(frozen=True, slots=True)
@@ -142,3 +188,4 @@ class Machine:
     retention: Retention
     ports: tuple[Port, ...]  # none if there is a gateway
     gateway: Gateway | None = None  # None: the drives are on the serial ports
+    modules: tuple[IoModule, ...] = ()  # only those that carry a signal

@@ -100,6 +100,7 @@ class Lockstep:
         return self.result()
 
     def result(self) -> Result:
+        self.stage.notes += self.drives.take_notices()
         return self.director.result(self.core.status(), time.perf_counter() - self._began)
 
 

@@ -4,13 +4,16 @@ from collections.abc import Iterator
 from math import floor
 
 from controller.check.feeds import lane_problems
-from controller.drives.cia402.budget import MAX_BUS_LOAD, bus_loads
+from controller.drives.cia402 import objects
+from controller.drives.cia402.budget import MAX_BUS_LOAD, bus_loads, frames_in_a_tick
+from controller.drives.cia402.planning import expected_plans
 from controller.drives.opcua.budget import added_delay, gateway_problems
 from controller.machine import BELT, Machine
 from trajectories.fill.cycle import Cycle
 from trajectories.fill.recipe import Recipe
 
 _LATCH_TICKS = 4  # from the drive's latch to the first setpoint that can act on it
+_LEAST_SAMPLES_OF_A_NECK = 6  # Three must agree, and this leaves room for lost frames.
 
 
 def fixed_problems(machine: Machine, recipe: Recipe) -> Iterator[str]:
@@ -24,13 +27,19 @@ def fixed_problems(machine: Machine, recipe: Recipe) -> Iterator[str]:
         )
     if recipe.nozzles > machine.wiring.valve_count:
         yield (
-            f"valves: the recipe has {recipe.nozzles} nozzles, but wiring.valve_count is "
-            f"{machine.wiring.valve_count}"
+            f"valves: the recipe has {recipe.nozzles} nozzles, but only "
+            f"{machine.wiring.valve_count} valves are wired. Add them to [signal], or raise "
+            "wiring.valve_count"
         )
-    if machine.wiring.valve_axis == machine.axes[BELT].name and not machine.belt.driven:
+    on_belt = any(pin.node == machine.axes[BELT].name for pin in machine.wiring.valves)
+    if on_belt and not machine.belt.driven:
         yield (
-            "valves: wiring.valve_axis is the belt, whose drive the line owns. A fault there would "
-            "shut them unnoticed, and could not be reset. Wire them to j1, j2 or j3"
+            "valves: they are wired to the belt, whose drive the line owns. A fault there would "
+            "shut them unnoticed, and could not be reset. Wire them to a joint or an I/O module"
+        )
+    for duty, plan in expected_plans(machine):
+        yield from (
+            f"{duty.name} {each.subject}: {each.advice(duty.place)}" for each in plan.problems
         )
     yield from gateway_problems(machine)
     for feed in machine.feeds:
@@ -43,6 +52,36 @@ def fixed_problems(machine: Machine, recipe: Recipe) -> Iterator[str]:
                 f"{1 / machine.loop.period:.0f} Hz, above the limit of {MAX_BUS_LOAD:.0%}. Lower "
                 "loop.rate_hz, raise the port's speed, or move a drive to another port"
             )
+
+
+def limitations(machine: Machine) -> Iterator[str]:
+    """What this machine gives up, as far as its files tell."""
+    for duty, plan in expected_plans(machine):
+        yield from (
+            f"{duty.name} {each.subject}: {each.advice(duty.place)}" for each in plan.losses
+        )
+    for port in machine.ports:
+        if port.is_uart:
+            yield (
+                f"port {port.name}: a UART has no checksum, so a drive or a valve may obey a frame "
+                "that was changed on its way. Prefer a native USB adapter or SocketCAN"
+            )
+        if (frames := frames_in_a_tick(machine, port)) > port.buffer_frames:
+            yield (
+                f"port {port.name}: each tick sends {frames} frames, but its buffer_frames is "
+                f"{port.buffer_frames}. A small adapter may drop the second write"
+            )
+
+
+def sensor_timing_error(machine: Machine, recipe: Recipe) -> float:
+    """How far, in m, a bottle's place may be out because its edge is timed and not latched.
+
+    The edge lies between two samples. They are two ticks apart if one frame is lost.
+    """
+    for duty, plan in expected_plans(machine):
+        if duty.index == BELT and not plan.pdo_with(objects.RISING_LATCH, objects.FALLING_LATCH):
+            return recipe.belt_speed * (1.0 + machine.tracking.overspeed) * machine.loop.period
+    return 0.0
 
 
 def latest_sensor_x(machine: Machine, cycle: Cycle) -> float:
@@ -61,4 +100,19 @@ def sensor_problems(machine: Machine, cycle: Cycle) -> Iterator[str]:
             f"bottle sensor: at {belt.sensor_x * 1e3:g} mm it has not seen a whole batch when "
             f"phase 1 must start. Move it upstream, to belt.sensor_x_mm = {floor(latest * 1e3)} "
             "or less"
+        )
+    recipe = cycle.recipe
+    error = sensor_timing_error(machine, recipe)
+    # The other half of this room is kept for a belt that jams.
+    room = (recipe.radial_clearance - machine.tracking.sync_window) / 2
+    remedy = "Raise loop.rate_hz, or wire the sensor to a touch probe"
+    if 0.0 < room < error:
+        yield (
+            f"bottle sensor: timing its input places a bottle to within {error * 1e3:.2f} mm, and "
+            f"the neck has room for {room * 1e3:.2f} mm. {remedy}"
+        )
+    elif _LEAST_SAMPLES_OF_A_NECK * error > recipe.neck_outer:
+        yield (
+            f"bottle sensor: a neck passes it in {recipe.neck_outer / error:.1f} ticks, and timing "
+            f"its input needs {_LEAST_SAMPLES_OF_A_NECK}. {remedy}"
         )

@@ -9,6 +9,7 @@ from controller.cli import (
     check,
     command,
     doctor,
+    drive,
     export,
     hmi,
     identify,
@@ -42,6 +43,7 @@ app.command()(command.command)
 app.command()(jog.jog)
 app.command()(records.records)
 app.command()(replay.replay)
+app.add_typer(drive.app, name="drive")
 app.add_typer(user.app, name="user")
 app.add_typer(cert.app, name="cert")
 app.add_typer(export.app, name="export")

@@ -5,14 +5,17 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from controller.config.eds import read_description, standard_part
 from controller.config.errors import ConfigError, show_value, suggest
 from controller.config.feed_linkages import feed_linkages
 from controller.config.machine_file import MachineFile
-from controller.config.reading import read_file, read_table, refuse_newer
+from controller.config.reading import merge_tables, read_file, read_table, read_whole, refuse_newer
 from controller.config.recipe_file import RecipeFile, recipe_table
+from controller.config.sections.wiring import in_the_overrides_form
 from controller.config.shipped import shipped_dir
 from controller.config.spelling import fold
 from controller.config.text import TOML_FILES, read_toml
+from controller.description import Description
 from controller.machine import Machine
 from trajectories.fill.recipe import Recipe
 
@@ -30,11 +33,36 @@ def machine_file(path: MachinePath) -> Path:
 def load_machine(config: MachinePath = None, overrides: Mapping[str, Any] | None = None) -> Machine:
     """`overrides` are nested file keys, merged over the file's."""
     path = machine_file(config)
-    file = read_file(path, MachineFile, overrides)
+    file = read_machine_file(path, overrides)
     # A machine file that was copied alone goes on using the shipped linkages.
     home = path.parent if (path.parent / "linkages").is_dir() else shipped_dir()
     linkages = feed_linkages(file.running_feeds, path, home / "linkages")
-    return file.to_si(path.absolute().parent, linkages)
+    return file.to_si(path.absolute().parent, linkages, _descriptions(file, path))
+
+
+def read_machine_file(path: Path, overrides: Mapping[str, Any] | None = None) -> MachineFile:
+    return read_whole(machine_table(path, overrides or {}), MachineFile, path)
+
+
+def machine_table(path: Path, overrides: Mapping[str, Any]) -> dict[str, Any]:
+    """The keys of a machine file, with the overrides laid over them."""
+    return merge_tables(in_the_overrides_form(read_toml(path), overrides), overrides)
+
+
+def _descriptions(file: MachineFile, path: Path) -> dict[str, Description]:
+    """Read the `eds` file of each node. The result is by the node's name."""
+    descriptions, problems = {}, []
+    for place, table in file.nodes().items():
+        if table.eds is None or file.drives != "serial":
+            continue
+        try:
+            whole = read_description(path.absolute().parent / table.eds, table.node_id or 0)
+            descriptions[place.partition(".")[2]] = standard_part(whole)
+        except ConfigError as error:
+            problems.append(f"{path}: {place}.eds = {show_value(table.eds)}: {error}")
+    if problems:
+        raise ConfigError(*problems)
+    return descriptions
 
 
 def list_recipes(config: MachinePath = None) -> list[str]:

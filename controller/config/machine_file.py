@@ -12,20 +12,22 @@ from controller.config.errors import suggest
 from controller.config.linkage.file import LinkageFile
 from controller.config.reading import Conflicts, VersionedFile
 from controller.config.sections.arm import ArmTable
-from controller.config.sections.axis import AxesTable, AxisTable
+from controller.config.sections.axis import AxesTable
 from controller.config.sections.belt import BeltTable, TrackingTable
 from controller.config.sections.feed import FeedTable
 from controller.config.sections.gateway import GatewayTable
 from controller.config.sections.loop import LoopTable
+from controller.config.sections.node import NodeTable
 from controller.config.sections.opcua import OpcuaTable
 from controller.config.sections.port import PortTable
 from controller.config.sections.records import RecordsTable
-from controller.config.sections.wiring import WiringTable
+from controller.config.sections.wiring import PinTable, WiringTable, signal_conflicts, to_wiring
 from controller.config.spelling import fold
+from controller.description import Description
 from controller.machine import Machine
 
 MAX_FEEDS = 76
-_FEED_NAME = re.compile(r"[A-Za-z][A-Za-z0-9_-]{0,23}")  # it names columns and OPC UA nodes
+_NODE_NAME = re.compile(r"[A-Za-z][A-Za-z0-9_-]{0,23}")  # it names columns and OPC UA nodes
 
 
 class MachineFile(VersionedFile):
@@ -55,18 +57,32 @@ class MachineFile(VersionedFile):
     """One table for each feed linkage, under the name of its axis."""
     tracking: TrackingTable = Field(default_factory=lambda: TrackingTable.model_validate({}))
     """How the arm follows the belt."""
-    wiring: WiringTable
-    """Digital inputs and outputs."""
+    io: dict[str, NodeTable] = Field(default_factory=dict, max_length=32)
+    """One table for each CiA 401 I/O module, under a name of your choice."""
+    signal: dict[str, PinTable] = Field(default_factory=dict)
+    """Where each valve and each input is wired."""
+    wiring: WiringTable | None = None
+    """In place of `signal`: the valves on one drive, and the inputs on the belt's."""
     records: RecordsTable = Field(default_factory=lambda: RecordsTable.model_validate({}))
     """The production database and the black box."""
     opcua: OpcuaTable = Field(default_factory=lambda: OpcuaTable.model_validate({}))
     """The server for HMIs and line control."""
 
     def conflicts(self) -> Conflicts:
-        yield from self._feed_name_conflicts()
+        yield from self._name_conflicts()
         if self.drives == "serial":
             yield from self._node_conflicts()
             yield from self._port_conflicts()
+        yield from self._signal_conflicts()
+
+    def _signal_conflicts(self) -> Conflicts:
+        if self.wiring and self.signal:
+            yield "wiring", "the [signal] table says where the signals are, too. Remove one of them"
+        elif self.signal:
+            axes = [*AxesTable.model_fields, *map(fold, self.running_feeds)]
+            yield from signal_conflicts(self.signal, axes, list(map(fold, self.io)))
+        elif not self.wiring:
+            yield "signal", "missing. Add it: where each valve and each input is wired"
 
     def _port_conflicts(self) -> Conflicts:
         if not self.port:
@@ -77,10 +93,10 @@ class MachineFile(VersionedFile):
             if fold(name) in names:
                 yield f"port.{name}", "given twice, in different letter case. Rename one"
             names.append(fold(name))
-        for place, axis in self._drives().items():
+        for place, axis in self.nodes().items():
             for key in ("port", "node_id"):
                 if getattr(axis, key, "refused") is None:
-                    yield f"{place}.{key}", "missing. Add it: a serial drive needs one"
+                    yield f"{place}.{key}", "missing. Add it: a device on a CAN bus needs one"
             if axis.port is not None and fold(axis.port) not in names:
                 yield f"{place}.port", f"no such port. {suggest(axis.port, names)}"
         owners: dict[str, str] = {}
@@ -93,14 +109,28 @@ class MachineFile(VersionedFile):
     def running_feeds(self) -> dict[str, FeedTable]:
         return self.feed if self.run_feeds else {}
 
-    def _drives(self) -> dict[str, AxisTable]:
-        """By their place in the file."""
-        axes = {f"axis.{name}": table for name, table in self.axis.by_name().items()}
-        return axes | {f"feed.{name}": table for name, table in self.running_feeds.items()}
+    @property
+    def wired_modules(self) -> dict[str, NodeTable]:
+        # A pin may be incomplete here, as conflicts are also sought in a file that has problems.
+        wired = {fold(getattr(pin, "node", "")) for pin in self.signal.values()}
+        return {name: table for name, table in self.io.items() if fold(name) in wired}
+
+    def nodes(self) -> dict[str, NodeTable]:
+        """The devices that are in use, by their place in the file."""
+        groups: dict[str, Mapping[str, NodeTable]] = {
+            "axis": self.axis.by_name(),
+            "feed": self.running_feeds,
+            "io": self.wired_modules,
+        }
+        return {
+            f"{group}.{name}": table
+            for group, tables in groups.items()
+            for name, table in tables.items()
+        }
 
     def _node_conflicts(self) -> Conflicts:
         owners: dict[tuple[str, int], str] = {}
-        for place, axis in self._drives().items():
+        for place, axis in self.nodes().items():
             port, node_id = getattr(axis, "port", None), getattr(axis, "node_id", None)
             if port is None or node_id is None:
                 continue  # left out or already refused; the other axes can still be compared
@@ -109,27 +139,40 @@ class MachineFile(VersionedFile):
                 yield (
                     f"{place}.node_id",
                     f"duplicate node id: {owner.partition('.')[2]} has it on the same port. "
-                    "Give each drive its own",
+                    "Give each device its own",
                 )
 
-    def _feed_name_conflicts(self) -> Conflicts:
+    def _name_conflicts(self) -> Conflicts:
         taken = set(AxesTable.model_fields)
-        for name in self.feed:
-            if not _FEED_NAME.fullmatch(name):
+        places = [("feed", "an axis", name) for name in self.feed]
+        for group, what, name in (*places, *(("io", "a module", name) for name in self.io)):
+            if not _NODE_NAME.fullmatch(name):
                 yield (
-                    f"feed.{name}",
-                    "cannot name an axis. Use a letter, then up to 23 letters, digits, - and _",
+                    f"{group}.{name}",
+                    f"cannot name {what}. Use a letter, then up to 23 letters, digits, - and _",
                 )
             elif fold(name) in taken:
-                yield f"feed.{name}", "another axis has this name. Rename the feed"
+                yield f"{group}.{name}", "another axis or module has this name. Rename it"
             taken.add(fold(name))
 
-    def to_si(self, folder: Path, linkages: Mapping[str, LinkageFile]) -> Machine:
-        """`folder` is where the paths in the file start. `linkages` is by running feed."""
+    def to_si(
+        self,
+        folder: Path,
+        linkages: Mapping[str, LinkageFile],
+        descriptions: Mapping[str, Description],
+    ) -> Machine:
+        """`folder` is where the paths in the file start. The other two are by the node's name."""
         loop, serial = self.loop.to_si(), self.drives == "serial"
         axis, feeds = self.axis, self.running_feeds
-        axes = tuple(table.to_si(fold(name)) for name, table in {**axis.by_name(), **feeds}.items())
-        in_use = {each.drive.port for each in axes}
+        axes = tuple(
+            table.to_si(fold(name), descriptions.get(name))
+            for name, table in {**axis.by_name(), **feeds}.items()
+        )
+        modules = tuple(
+            table.to_module(fold(name), descriptions.get(name))
+            for name, table in self.wired_modules.items()
+        )
+        in_use = {each.drive.port for each in axes} | {module.port for module in modules}
         ports = (table.to_si(fold(name)) for name, table in self.port.items())
         return Machine(
             name=normalize("NFC", self.name),  # macOS stores accents apart
@@ -140,8 +183,9 @@ class MachineFile(VersionedFile):
             belt=self.belt.to_si(),
             feeds=tuple(table.to_feed(fold(name), linkages[name]) for name, table in feeds.items()),
             tracking=self.tracking.to_si(),
-            wiring=self.wiring.to_si(),
+            wiring=to_wiring(self.wiring.signals() if self.wiring else self.signal),
             retention=self.records.to_si(),
             ports=tuple(port for port in ports if serial and port.name in in_use),
             gateway=None if serial else self.gateway.to_si(loop.period, folder),
+            modules=modules,
         )

@@ -57,7 +57,11 @@ def in_any_case(words: Iterable[str]) -> AfterValidator:
 
 def read_file(path: Path, model: type[Model], overrides: Mapping[str, Any] | None = None) -> Model:
     """`model` is a `FileModel`, or a union of them that a key such as `kind` tells apart."""
-    table = merge_tables(read_toml(path), overrides or {})
+    return read_whole(merge_tables(read_toml(path), overrides or {}), model, path)
+
+
+def read_whole(table: dict[str, Any], model: type[Model], path: Path) -> Model:
+    """As `read_file`, for the keys of a file that has already been parsed."""
     if not table and any(field.is_required() for field in keys(options(model)[0]).values()):
         raise ConfigError(f"{path}: the file is empty. Start from an example: fillctl init DIR")
     return read_table(table, model, str(path))

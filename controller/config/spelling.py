@@ -15,6 +15,10 @@ MAX_ITEMS = 1000  # in one list or table
 _TRUTHS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 _DECIMAL = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?|[-+]?(nan|inf|infinity)")
 _MAYBE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
+_FRACTION = re.compile(r"([0-9]{1,12})\s*[:/]\s*([0-9]{1,12})")
+MAY_BE_FRACTION = (
+    "may be a fraction"  # In a field's annotation, it lets "57:11" stand for a number.
+)
 
 
 def fold(word: str) -> str:
@@ -140,6 +144,10 @@ class Speller:
         return value
 
     def _number(self, word: str, path: KeyPath) -> float | None:
+        may_be_fraction = path in self.fields and MAY_BE_FRACTION in self.fields[path].metadata
+        fraction = _FRACTION.fullmatch(word) if may_be_fraction else None
+        if fraction and int(fraction[2]):
+            return int(fraction[1]) / int(fraction[2])
         if _MAYBE_THOUSANDS.fullmatch(word):
             self.problems[path] = (
                 "ambiguous: the comma may mark decimals or thousands. "
@@ -147,6 +155,8 @@ class Speller:
             )
         elif _DECIMAL.fullmatch(word):
             return float(word.replace(",", "."))
+        elif may_be_fraction:
+            self.problems[path] = 'not a ratio. Write a number, or two whole numbers as in "57:11"'
         else:
             self.problems[path] = "not a number. Write it without a unit or thousands separators"
         return None

@@ -37,8 +37,8 @@ def read_toml(path: Path) -> dict[str, Any]:
 
 def read_text(path: Path) -> tuple[str, str]:
     """The file as standard TOML with LF line ends, and the encoding that it is in."""
-    raw = _read_bytes(path)
-    encoding = _marked_encoding(raw)
+    raw = read_bytes(path, MAX_FILE_BYTES, "a .toml file")
+    encoding = marked_encoding(raw)
     try:
         return _repair(raw.decode(encoding or "utf-8")), encoding or "utf-8"
     except UnicodeDecodeError as error:
@@ -49,26 +49,28 @@ def read_text(path: Path) -> tuple[str, str]:
         return _read_code_page(path, raw, line=raw.count(b"\n", 0, error.start) + 1)
 
 
-def _read_bytes(path: Path) -> bytes:
+def read_bytes(path: Path, limit: int, expected: str) -> bytes:
     try:
         if path.exists() and not path.is_file():  # a pipe or a device could block for ever
-            raise ConfigError(f"{path}: not a file. Give the path of a .toml file")
+            raise ConfigError(f"{path}: not a file. Give the path of {expected}")
         with path.open("rb") as file:
-            raw = file.read(MAX_FILE_BYTES + 1)
+            raw = file.read(limit + 1)
     except OSError as error:
         raise ConfigError(f"{path}: cannot be read: {error.strerror}. Check the path") from None
-    if len(raw) > MAX_FILE_BYTES:
+    except ValueError:
+        raise ConfigError(f"{shorten(str(path))}: not a valid path. Check it") from None
+    if len(raw) > limit:
         raise ConfigError(
-            f"{path}: larger than the limit of {MAX_FILE_BYTES // 1024} KiB. Is it the right file?"
+            f"{path}: larger than the limit of {limit // 1024} KiB. Is it the right file?"
         )
     return raw
 
 
-def _marked_encoding(raw: bytes) -> str | None:
+def marked_encoding(raw: bytes) -> str | None:
     for mark, encoding in _MARKS:
         if raw.startswith(mark):
             return encoding
-    if b"\0" in raw[:2]:  # UTF-16 without a mark: a TOML file begins with an ASCII character
+    if b"\0" in raw[:2]:  # UTF-16 without a mark: our files begin with an ASCII character
         return "utf-16-le" if raw[0] else "utf-16-be"
     return None
 

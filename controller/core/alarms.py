@@ -34,6 +34,12 @@ class Alarm(Enum):
         "A port or a drive does not answer.",
         "Check the adapter, the cable and the drive's supply. Clear reconnects.",
     )
+    ValveCommandLost = (
+        104,
+        Reaction.ABORT,
+        "The valve outputs were not as commanded, so they were forced off.",
+        "Check the adapter, the load on its bus, and the supply of the outputs. Then Clear.",
+    )
     DriveFault = (
         201,
         Reaction.ABORT,

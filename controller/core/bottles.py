@@ -17,6 +17,7 @@ class Bottle:
     origin: float  # its x in the arm's frame is this plus the belt's travel
     located: bool  # False: the beam saw it, but no position was latched
     fill: float = 0.0  # fraction of the dose
+    uncertainty: float = 0.0  # m that its origin may be out, where the sensor's edge was timed
 
 
 @dataclass(frozen=True, slots=True)
@@ -50,7 +51,14 @@ class BottleTracker:
         self._last_edge: float | None = None  # belt travel; None until the belt is watched
         self._beam_cut_at: float | None = None
 
-    def sense(self, travel: float, speed: float, latched: float | None, beam_cut: bool) -> None:
+    def sense(
+        self,
+        travel: float,
+        speed: float,
+        latched: float | None,
+        beam_cut: bool,
+        latch_error: float = 0.0,
+    ) -> None:
         recipe, belt = self.recipe, self._machine.belt
         # Bounce, and a neck that rolls back into the beam, give edges up to a neck's width after
         # the true one. The next bottle is at least a body's width after it.
@@ -60,7 +68,7 @@ class BottleTracker:
         if latched is not None and speed >= 0.0:
             edge = latched * belt.pulley_radius + speed * (belt.encoder_delay - belt.sensor_delay)
             if edge - self._last_edge >= least_gap:
-                self._add(edge, located=True)
+                self._add(edge, True, latch_error * belt.pulley_radius)
         if not beam_cut:
             self._beam_cut_at = None
         elif self._beam_cut_at is None or travel < self._beam_cut_at:
@@ -68,10 +76,10 @@ class BottleTracker:
         elif travel - max(self._beam_cut_at, self._last_edge + least_gap) > recipe.neck_outer / 2:
             self._add(travel - recipe.neck_outer / 2, located=False)
 
-    def _add(self, edge: float, located: bool) -> None:
+    def _add(self, edge: float, located: bool, uncertainty: float = 0.0) -> None:
         self._last_edge = edge
         self.seen += 1
-        self.waiting.append(Bottle(self.seen, self._origin(edge), located))
+        self.waiting.append(Bottle(self.seen, self._origin(edge), located, 0.0, uncertainty))
         self._journal.events.append(BottleSeen(self._journal.now, self.seen, self.recipe.name))
 
     def _origin(self, edge: float) -> float:
@@ -88,7 +96,7 @@ class BottleTracker:
         reach = 2 * recipe.half_span + (recipe.body + recipe.needle) / 2
         allowance = recipe.radial_clearance - self._reserve()
         members: dict[int, Bottle] = {}
-        offsets = []
+        offsets: list[float] = []
         for bottle in self.waiting:
             behind = lead - bottle.origin
             if behind > reach + allowance:
@@ -97,7 +105,8 @@ class BottleTracker:
             if not bottle.located or nozzle in members:
                 return None
             members[nozzle] = bottle
-            offsets.append(behind - nozzle * recipe.pitch)
+            offset = behind - nozzle * recipe.pitch
+            offsets += (offset - bottle.uncertainty, offset + bottle.uncertainty)
         if max(offsets) - min(offsets) > 2 * allowance:
             return None
         middle = (max(offsets) + min(offsets)) / 2

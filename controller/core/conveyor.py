@@ -64,7 +64,8 @@ class Conveyor:
                 observer.update(sampled_at, axis.position * self._belt.pulley_radius)
         elif self.known:
             cut_off = axis.state == DriveState.OFFLINE and axis.cut_off
-            self._start_guessing(now, axis.sampled_at + self._patience - now if cut_off else 0.0)
+            stops_at = axis.sampled_at - axis.lifeline_age + self._patience
+            self._start_guessing(now, stops_at - now if cut_off else 0.0)
         elif heard and not followed:
             observer.restart(sampled_at, axis.position * self._belt.pulley_radius)
             self.known = True

@@ -45,7 +45,7 @@ class Dose:
         self._mask = 0 if dry else sum(1 << nozzle for nozzle, _ in batch.bottles)
 
     def run(self, time: float, permitted: bool, heard_at: float) -> None:
-        """`heard_at` is the time of the latest sample from the valves' drive."""
+        """`heard_at` is the latest time at which the valves are known to have been as commanded."""
         self._count(time)
         self._confirm(heard_at)
         wanted = self._tracker.recipe.dose_time

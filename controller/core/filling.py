@@ -8,6 +8,7 @@ from controller.core.journal import Journal
 from controller.core.messages import Outcome
 from controller.core.needles import NeedleWatch
 from controller.core.stroke import Stroke
+from controller.drives.interface import Feedback
 from controller.machine import Machine
 from trajectories.fill.cycle import Cycle
 from trajectories.fill.recipe import Recipe
@@ -25,10 +26,13 @@ class Filler:
         "_farthest",
         "_journal",
         "_late",
+        "_lift_due",
         "_machine",
         "_nearest",
         "_next",
         "_next_from",
+        "_valves_confirmed_at",
+        "_valves_may_be_open",
         "dose",
         "dry",
         "may_dive",
@@ -50,6 +54,8 @@ class Filler:
         self.dry = False
         self._next: Batch | None = None
         self._next_from = (0, 0)  # the first and the last bottle known when it was formed
+        self._valves_confirmed_at, self._valves_may_be_open = -1.0, False
+        self._lift_due = False  # A stop is waiting for the valves to shut.
         self.load(recipe)
 
     def load(self, recipe: Recipe) -> None:
@@ -76,11 +82,19 @@ class Filler:
     def wind_down(self, time: float, urgent: bool, reason: str) -> None:
         self.may_dive = False
         self.dose.end(time, reason)
-        self.stroke.wind_down(time, urgent)
+        self._lift_due = self._valves_may_be_open and self.stroke.phase == 3
+        if not self._lift_due:
+            self.stroke.wind_down(time, urgent)
 
-    def advance(self, time: float, belt: State, heard_at: float) -> None:
-        """`heard_at` is the time of the latest sample from the valves' drive."""
+    def sense_valves(self, feedback: Feedback) -> None:
+        self._valves_confirmed_at = feedback.valves_confirmed_at
+        self._valves_may_be_open = feedback.valves_may_be_open
+
+    def advance(self, time: float, belt: State) -> None:
         stroke = self.stroke
+        if self._lift_due and not (self._valves_may_be_open and stroke.phase == 3):
+            self._lift_due = False
+            stroke.wind_down(time, urgent=True)
         stroke.advance(time, belt)
         if 1 <= stroke.phase <= 3:
             if self.needles.strayed:
@@ -88,7 +102,9 @@ class Filler:
             elif not self._has_room(belt[1], self._escape_time):
                 self._escape(time, belt[1])
             elif stroke.phase == 3:
-                self._fill(time, heard_at)
+                # The needles stay in their bottles for as long as a valve may be open.
+                if not self._valves_may_be_open:
+                    self._fill(time)
             elif self.tracker.seen != self._next_from[1]:
                 self._look_again(time)
         elif self.may_dive and stroke.ready:
@@ -125,7 +141,7 @@ class Filler:
             self.dose.end(time, "off pitch")
             self.stroke.retract(time, urgent=False)
 
-    def _fill(self, time: float, heard_at: float) -> None:
+    def _fill(self, time: float) -> None:
         stroke, recipe = self.stroke, self.recipe
         lifts_at = stroke.dive_began + stroke.cycle.plunge.duration
         if self.dose.batch is None:
@@ -136,7 +152,7 @@ class Filler:
         elif time > lifts_at + _LONGEST_PAUSE:
             self._give_up(time)
         elif time >= lifts_at - recipe.drip_time - recipe.dose_time:
-            self.dose.run(time, self.needles.in_sync, heard_at)
+            self.dose.run(time, self.needles.in_sync, self._valves_confirmed_at)
 
     def _consider_diving(self, time: float, belt: State) -> None:
         travel, speed, acceleration = belt

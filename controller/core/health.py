@@ -6,7 +6,7 @@ from controller.core.alarms import Alarm
 from controller.core.journal import Journal
 from controller.core.supervision import AxisWatch
 from controller.drives.interface import DriveState, Feedback, LinkState, Power
-from controller.machine import BELT, Machine
+from controller.machine import Machine
 
 _ENABLED: Final = DriveState.ENABLED
 _FAULT: Final = DriveState.FAULT
@@ -39,6 +39,8 @@ class Health:
                 self._blame_stall()
 
     def check(self, now: float, feedback: Feedback, watches: list[AxisWatch]) -> None:
+        if feedback.valve_problem:
+            self._lose_valves(now, feedback.valve_problem)
         if feedback.link is not _UP:
             self._lose_link(now, feedback, watches)
         elif not feedback.estop_ok:
@@ -60,13 +62,20 @@ class Health:
                     watch.trip(Alarm.DriveDisabled, f"it reports {watch.state.name}")
 
     def _lose_link(self, now: float, feedback: Feedback, watches: list[AxisWatch]) -> None:
-        self._journal.raise_alarm(Alarm.LinkLost, "", feedback.link_problem)
+        if not feedback.valve_problem or feedback.link_problem != feedback.valve_problem:
+            self._journal.raise_alarm(Alarm.LinkLost, "", feedback.link_problem)
         for watch in watches:
             silent = now - watch.sampled_at > self._loop.watchdog / 2
             if silent or watch.state == DriveState.OFFLINE:
                 watch.quick_stop()
-        if not feedback.estop_ok and not watches[BELT].tripped:
+        if feedback.inputs_valid and not feedback.estop_ok:
             self._journal.raise_alarm(Alarm.EmergencyStop)
+
+    def _lose_valves(self, now: float, problem: str) -> None:
+        if self._after_stall(now):
+            self._blame_stall()
+        else:
+            self._journal.raise_alarm(Alarm.ValveCommandLost, "", problem)
 
     def _after_stall(self, now: float) -> bool:
         return now - self._stall_ended < 3 * self._loop.watchdog

@@ -158,3 +158,4 @@ class Status:
     missed_ticks: int
     bad_frames: int
     lost_frames: int
+    refused_frames: int = 0

@@ -23,7 +23,8 @@ class Motion:
         "_exposed",
         "_journal",
         "_lead",
-        "_valve_drive",
+        "_pulley_radius",
+        "_sensor_lost",
         "arm",
         "conveyor",
         "feeds",
@@ -45,8 +46,8 @@ class Motion:
         needles = NeedleWatch(machine, self.watches, journal, lead)
         self.filler = Filler(machine, recipe, needles, journal, lead)
         self.feeds = Feeds(machine, self.watches, self.conveyor, self.filler.tracker, journal)
-        valve_axis = machine.wiring.valve_axis
-        self._valve_drive = next(each for each in self.watches if each.axis.name == valve_axis)
+        self._pulley_radius = machine.belt.pulley_radius
+        self._sensor_lost = False  # A neck may have passed the sensor unseen.
         self.powered = False
         self._exposed = False  # to a belt that was lost, since it was last heard
 
@@ -58,11 +59,19 @@ class Motion:
         following, belt = filler.stroke.following, conveyor.observer
         guess = belt.at(now)[0] if self._exposed else 0.0
         conveyor.sense(now, feedback.axes[BELT], following or self.feeds.geared)
-        if conveyor.known:
-            filler.tracker.sense(belt.travel, belt.speed, feedback.latched, feedback.bottle_sensor)
+        filler.sense_valves(feedback)
+        if feedback.sensor_unseen * self._pulley_radius > filler.recipe.neck_outer / 2:
+            self._sensor_lost = True
+        watched = conveyor.known and not self._sensor_lost
+        if watched:
+            beam_cut = feedback.bottle_sensor
+            filler.tracker.sense(
+                belt.travel, belt.speed, feedback.latched, beam_cut, feedback.latch_error
+            )
         elif filler.dose.batch is None:
-            filler.tracker.forget("belt position lost")
-        self.feeds.sense()
+            filler.tracker.forget("bottle sensor lost" if conveyor.known else "belt position lost")
+            self._sensor_lost = False
+        self.feeds.sense(watched)
         filler.needles.sense(now, filler.recipe, conveyor, filler.stroke.phase, self.arm.on_stroke)
         if self._exposed and conveyor.known:
             self._exposed = False
@@ -71,7 +80,7 @@ class Motion:
     def command(self) -> None:
         time, filler = self.time, self.filler
         belt = self.conveyor.predict(time)
-        filler.advance(time, belt, self._valve_drive.sampled_at)
+        filler.advance(time, belt)
         self.feeds.command(time, belt)
         self.arm.command(time, filler.stroke, self.powered)
         self.conveyor.command(time)

@@ -11,7 +11,12 @@ _SHOWN_STROKES = 2.0  # how far bottles are shown beyond the start of the last n
 
 
 def take_status(
-    journal: Journal, sequence: Sequence, motion: Motion, bad_frames: int, lost_frames: int
+    journal: Journal,
+    sequence: Sequence,
+    motion: Motion,
+    bad_frames: int,
+    lost_frames: int,
+    refused_frames: int,
 ) -> Status:
     filler, belt = motion.filler, motion.conveyor.observer
     needles, counts = filler.needles, filler.tracker.counts
@@ -40,6 +45,7 @@ def take_status(
         missed_ticks=sequence.health.missed_ticks,
         bad_frames=bad_frames,
         lost_frames=lost_frames,
+        refused_frames=refused_frames,
     )
 
 

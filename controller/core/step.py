@@ -24,7 +24,7 @@ class Core:
         self.motion = Motion(machine, recipe, lead, self.journal)
         self.sequence = Sequence(machine, self.motion, self.journal)
         self._started = False
-        self._frames = (0, 0)
+        self._frames = (0, 0, 0)
 
     @property
     def state(self) -> State:
@@ -45,7 +45,7 @@ class Core:
         if not self._started:
             self._started = True
             sequence.enter(State.CLEARING)
-        self._frames = (feedback.bad_frames, feedback.lost_frames)
+        self._frames = (feedback.bad_frames, feedback.lost_frames, feedback.refused_frames)
         sequence.health.count_tick(now, motion.powered)
         motion.sense(now, feedback)
         for command in commands:

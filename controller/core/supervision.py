@@ -33,6 +33,7 @@ class AxisWatch:
         "_heat_alarm",
         "_journal",
         "_loop",
+        "_model_torque",
         "_planned_torque",
         "_unsaturated_at",
         "_warned_at",
@@ -75,7 +76,7 @@ class AxisWatch:
         self.homed = False  # its position can be trusted
         self.position = self.speed = self.torque = self.error = 0.0  # measured
         self.sampled_at = -1.0
-        self.velocity = 0.0
+        self.velocity = self._model_torque = 0.0
         # Time, position, velocity, acceleration. The first was in force at the latest sample.
         self._commands = deque([(0.0, 0.0, 0.0, 0.0)], maxlen=_REMEMBERED)
         self.peak_torque = self.peak_error = 0.0
@@ -125,10 +126,14 @@ class AxisWatch:
         while len(commands) > 1 and commands[1][0] <= due:
             commands.popleft()
         step = sample.position - self.position
-        same = step == 0.0 and sample.torque == self.torque
-        self.position, self.torque, self.sampled_at = sample.position, sample.torque, sampled_at
+        torque = sample.torque
+        same = step == 0.0 and torque == self.torque
+        if not (sample.torque_measured or self.only_read):
+            # A jam then looks like frozen feedback. We believe the position, as a jam is likelier.
+            torque, same = self._model_torque if self.live else 0.0, False
+        self.position, self.torque, self.sampled_at = sample.position, torque, sampled_at
         self.speed = step / elapsed
-        size = abs(sample.torque)
+        size = abs(torque)
         if size > self.peak_torque:
             self.peak_torque = size
         motor, heat = axis.motor, self._heat
@@ -232,7 +237,7 @@ class AxisWatch:
             # Copying the measurement is what keeps the next enable from jumping.
             position, velocity, acceleration = self.position, 0.0, 0.0
             torque = torque if abs(torque) <= axis.drive.torque_limit else 0.0
-        self.velocity = velocity
+        self.velocity, self._model_torque = velocity, torque
         self._commands.append((time, position, velocity, acceleration))
         setpoint.position = position
         setpoint.velocity = velocity if self._loop.velocity_feedforward else 0.0

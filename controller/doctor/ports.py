@@ -11,6 +11,7 @@ from pathlib import Path
 from controller.config.errors import shorten
 from controller.doctor.finding import Finding, read_setting
 from controller.drives.cia402.budget import MAX_BUS_LOAD, bus_loads
+from controller.drives.cia402.socketcan import open_socketcan
 from controller.drives.cia402.stream import READ_SIZE, ByteStream, open_serial
 from controller.machine import Machine, Port
 
@@ -21,10 +22,15 @@ _VERSION_QUERY = b"V\r"
 _REFUSAL = b"\a"
 _FRAME = re.compile(rb"[tTrR][0-9A-Fa-f]{4,}|[zZ]")
 _USB_LATENCY_MS = 1
+_STOP_THE_OTHER = "Stop that program, unless it is this machine's own fillctl run"
 
 
 def port_findings(machine: Machine, port: Port, root: Path) -> Iterator[Finding]:
     subject = f"port {port.name}"
+    if port.kind == "socketcan":
+        yield from _interface(subject, port, root)
+        yield _budget(subject, machine, port)
+        return
     yield _adapter(subject, port, root)
     timer = Path("sys/bus/usb-serial/devices", _real(port).name, "latency_timer")
     if (latency := read_setting(root / timer)).isdigit():
@@ -40,18 +46,40 @@ def port_findings(machine: Machine, port: Port, root: Path) -> Iterator[Finding]
     yield _budget(subject, machine, port)
 
 
+def _interface(subject: str, port: Port, root: Path) -> Iterator[Finding]:
+    """Opening a CAN interface sends nothing."""
+    try:
+        open_socketcan(port).close()
+    except OSError as error:
+        found, _, remedy = str(error).partition("; ")
+        if IN_USE in found:
+            yield Finding(subject, "warn", f"{port.device}: {found}", _STOP_THE_OTHER)
+        else:
+            remedy = remedy or "check the port's device"
+            yield Finding(
+                subject, "fail", f"{port.device}: {found}", remedy[0].upper() + remedy[1:]
+            )
+    else:
+        yield Finding(subject, "ok", f"{port.device} is up")
+    queue = read_setting(root / "sys/class/net" / Path(port.device).name / "tx_queue_len")
+    if queue.isdigit() and 0 < int(queue) < port.buffer_frames:
+        found = f"its queue holds {queue} frames, and one write may have {port.buffer_frames}"
+        remedy = f"Run ip link set {port.device} txqueuelen {2 * port.buffer_frames}"
+        yield Finding(subject, "warn", found, remedy)
+
+
 def _real(port: Port) -> Path:
     return Path(os.path.realpath(port.device))
 
 
 def _budget(subject: str, machine: Machine, port: Port) -> Finding:
     load = bus_loads(machine)[port.name]
-    line = f"{port.bitrate // 1000} kbit/s" + ("" if port.native_usb else f" and {port.baud} baud")
+    line = f"{port.bitrate // 1000} kbit/s" + (f" and {port.baud} baud" if port.is_uart else "")
     found = f"{load:.0%} loaded at {1 / machine.loop.period:.0f} Hz with {line}"
     if load <= MAX_BUS_LOAD:
         return Finding(subject, "ok", found)
     remedy = "Lower loop.rate_hz, raise the CAN bit rate, or move a drive to another port"
-    if not port.native_usb:
+    if port.is_uart:
         needed = ceil(port.baud * load / MAX_BUS_LOAD)
         remedy = f"Use a native USB adapter, or {needed} baud or more. Or: {remedy.lower()}"
     return Finding(subject, "fail", f"{found}; the limit is {MAX_BUS_LOAD:.0%}", remedy)
@@ -77,7 +105,7 @@ def _adapter(subject: str, port: Port, root: Path) -> Finding:
         subject,
         "warn",
         f"{device} is {IN_USE} by {user or 'another program'}, so its adapter was not asked",
-        "Stop that program, unless it is this machine's own fillctl run",
+        _STOP_THE_OTHER,
     )
 
 

@@ -24,6 +24,7 @@ class ObedientDrives:
 
     def read(self, now: float, feedback: Feedback) -> None:
         feedback.link, feedback.estop_ok = LinkState.UP, True
+        feedback.valves_confirmed_at = now
         for axis, position, on in zip(feedback.axes, self._positions, self._on, strict=True):
             axis.position, axis.sampled_at, axis.homed = position, now, True
             axis.state = DriveState.ENABLED if on else DriveState.DISABLED
@@ -35,6 +36,9 @@ class ObedientDrives:
             self._on[index] = on = axis.power == Power.ON
             if on:
                 self._positions[index] = axis.position
+
+    def take_notices(self) -> list[str]:
+        return []
 
     def close(self) -> None:
         pass

@@ -42,6 +42,8 @@ class AxisFeedback:
     error_code: int = 0  # the drive's, while in FAULT
     homed: bool = False  # its homing method has completed since the drive booted
     cut_off: bool = False  # while OFFLINE: it has not rebooted, so it runs on to its watchdog
+    lifeline_age: float = 0.0  # while cut off: s before `sampled_at` that its watchdog was last fed
+    torque_measured: bool = True  # False: the device reports no torque, so `torque` is 0
 
 
 @dataclass(slots=True)
@@ -55,6 +57,14 @@ class Feedback:
     blocked: bool = False
     bad_frames: int = 0  # running total: torn, garbled or implausible
     lost_frames: int = 0  # running total: samples that never came
+    refused_frames: int = 0  # running total: times that an adapter would not take what we sent
+    inputs_valid: bool = True  # False: a node with inputs is lost, and they keep their last values
+    # These two are belt angles, and are 0 where the sensor's edges are latched and not timed.
+    latch_error: float = 0.0  # how far `latched` may be out, either way
+    sensor_unseen: float = 0.0  # how far the belt has turned with no sample of the bottle sensor
+    valves_confirmed_at: float = -1.0  # the latest time at which the valves were as commanded
+    valve_problem: str = ""  # A valve command did not arrive, or open valves shut unasked.
+    valves_may_be_open: bool = False  # Their node has failed, and its watchdog has yet to act.
 
 
 @dataclass(slots=True)
@@ -82,5 +92,8 @@ class Drives(Protocol):
     def read(self, now: float, feedback: Feedback) -> None: ...
 
     def write(self, now: float, setpoints: Setpoints) -> None: ...
+
+    def take_notices(self) -> list[str]:
+        """What the devices turned out to lack. Each sentence is returned only once."""
 
     def close(self) -> None: ...

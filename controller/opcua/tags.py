@@ -30,6 +30,7 @@ _COPIED = (
     ("Loop.MissedTicks", "UInt64", "missed_ticks", "Since the daemon started"),
     ("Loop.BadFrames", "UInt64", "bad_frames", "From the drives"),
     ("Loop.LostFrames", "UInt64", "lost_frames", "From the drives"),
+    ("Loop.RefusedFrames", "UInt64", "refused_frames", "By the CAN adapters"),
     ("Recipes.Active", "String", "recipe", "The name of the recipe in use"),
 )
 _TIMING = {

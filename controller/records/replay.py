@@ -11,6 +11,7 @@ from controller.core.messages import Command
 from controller.core.step import Core
 from controller.drives.interface import Feedback
 from controller.records import plain
+from controller.records.format1 import upgrade_feedback
 from controller.records.graph import SnapshotError
 from controller.records.release import release
 from controller.records.restore import restore
@@ -63,9 +64,11 @@ def replay(trace: Trace) -> Replay:
             continue
         axes = [recorded["feedback"]["axes"][name] for name in trace.axes]
         try:
-            feedback = _FEEDBACK.validate_python(recorded["feedback"] | {"axes": axes})
+            feedback = _FEEDBACK.validate_python(
+                upgrade_feedback(recorded["feedback"], trace.machine) | {"axes": axes}
+            )
             given = _COMMANDS.validate_python(commands.get(tick, []))
-        except ValueError:
+        except (ValueError, KeyError):
             raise _refusal(trace, f"the inputs of tick {tick} are unknown to this core") from None
         try:
             core.step(now, feedback, given)

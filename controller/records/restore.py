@@ -1,25 +1,18 @@
 """Builds a core again from a graph, out of allowed classes alone."""
 
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from enum import Enum
 from fractions import Fraction
-from math import inf
 from types import MethodType
 from typing import Any
 
 import numpy as np
 
-from controller.core.feeds.coupling import Coupling
+from controller.records.format1 import upgrade_fields
 from controller.records.graph import ATOMS, Node, SnapshotError, field_names, our_class
 
 _FILLED_LATER = {"list": list, "set": set, "dict": dict}
-# Fields that an earlier release's core lacks. What is made for each keeps that core's behaviour.
-_ADDED_FIELDS: dict[str, dict[str, Callable[[], object]]] = {
-    "controller.core.feeds.feeds.Feeds": {"_coupling": Coupling},
-    "controller.core.motion.Motion": {"_exposed": bool},
-    "controller.core.needles.NeedleWatch": {"_seen_in_at": lambda: inf},
-}
 
 
 def restore(nodes: Sequence[Node], root: int) -> Any:
@@ -35,6 +28,12 @@ def restore(nodes: Sequence[Node], root: int) -> Any:
         RecursionError,
     ) as error:
         raise SnapshotError(f"it does not fit ({type(error).__name__}: {error})") from None
+
+
+def _require_fields(name: str, cls: Any, fields: Sequence[str]) -> None:
+    changed = set(fields) ^ set(field_names(cls))
+    if changed and not cls.__dictoffset__:
+        raise SnapshotError(f"{name} differs in its fields: {', '.join(sorted(changed))}")
 
 
 class _Restorer:
@@ -86,16 +85,10 @@ class _Restorer:
             raise SnapshotError(f"{name} is not a class of this core")
         if issubclass(cls, Enum):
             return cls[values[0]]
-        added = _ADDED_FIELDS.get(name, {})
-        changed = {*fields, *added} ^ set(field_names(cls))
-        if changed and not cls.__dictoffset__:
-            raise SnapshotError(f"{name} differs in its fields: {', '.join(sorted(changed))}")
         if issubclass(cls, tuple):
+            _require_fields(name, cls, fields)
             return tuple.__new__(cls, map(self._value, values))
-        item = object.__new__(cls)
-        for field, make in added.items():
-            object.__setattr__(item, field, make())
-        return item
+        return object.__new__(cls)
 
     def _fill(self, item: Any, kind: Sequence[str], stored: Sequence[Any]) -> None:
         values = [self._value(value) for value in stored]
@@ -106,7 +99,9 @@ class _Restorer:
         elif isinstance(item, dict):
             item.update(zip(values[::2], values[1::2], strict=True))
         elif kind[1:] and not isinstance(item, tuple):
-            for name, value in zip(kind[1:], values, strict=True):
+            fields = upgrade_fields(kind[0], dict(zip(kind[1:], values, strict=True)))
+            _require_fields(kind[0], type(item), list(fields))
+            for name, value in fields.items():
                 if name.startswith("__"):
                     raise SnapshotError(f"{name} is not a field")
                 object.__setattr__(item, name, value)

@@ -23,6 +23,9 @@ def check_page(machine: Machine, recipe: Recipe, summary: Summary) -> str:
     ]
     if summary["axes"]:
         parts.append(page.table(axis_rows(summary), list(AXIS_COLUMNS.values())))
+    if summary["limitations"]:
+        rows = [limitation.split(": ", 1) for limitation in summary["limitations"]]
+        parts += [page.heading("What this machine gives up"), page.table(rows)]
     return page.page(f"Check of {recipe.name}", [*parts, *_figures(machine, recipe)])
 
 

@@ -4,6 +4,7 @@ from math import degrees
 from typing import Any
 
 from controller.check import check, fastest_rate
+from controller.check.installation import limitations, sensor_timing_error
 from controller.drives.cia402.budget import bus_loads
 from controller.drives.opcua.budget import gateway_summary
 from controller.machine import Machine
@@ -36,6 +37,7 @@ def summarise(machine: Machine, recipe: Recipe) -> Summary:
         "fastest_bottles_per_min": None if fastest is None else round(fastest * 60, 9),
         "cycle_s": recipe.cycle_time,
         "radial_clearance_mm": recipe.radial_clearance * 1e3,
+        "sensor_timing_error_mm": sensor_timing_error(machine, recipe) * 1e3,
         "bus_load": bus_loads(machine),
         "gateway": gateway_summary(machine),
         "axes": [
@@ -52,6 +54,7 @@ def summarise(machine: Machine, recipe: Recipe) -> Summary:
             for axis in result.axes
         ],
         "problems": list(result.problems),
+        "limitations": list(limitations(machine)),
     }
 
 
@@ -79,10 +82,12 @@ def fact_rows(summary: Summary) -> list[list[str]]:
     if gateway := summary["gateway"]:
         text = "every {exchange_ms:g} ms, {lead_ms:g} ms ahead, {reserve_ms:g} ms in reserve"
         transport = ["gateway", text.format(**gateway)]
+    timing = summary["sensor_timing_error_mm"]
     return [
         ["torque rule", summary["torque_rule"]],
         ["cycle", f"{summary['cycle_s']:.3f} s"],
         ["neck clearance", f"{summary['radial_clearance_mm']:.2f} mm on each side"],
+        *([["sensor timing", f"±{timing:.2f} mm of that"]] if timing else []),
         transport,
         ["fastest rate", f"{fastest:g} bottles a minute" if fastest else "none"],
     ]
@@ -95,5 +100,6 @@ def summary_text(summary: Summary) -> str:
         [headline(summary), *(f"  - {problem}" for problem in summary["problems"])],
         [name.ljust(width) + "".join(f"{cell:>12}" for cell in cells) for name, *cells in table],
         [f"{name:<16}{value}" for name, value in fact_rows(summary)],
+        [f"note: {limitation}" for limitation in summary["limitations"]],
     )
     return "\n\n".join("\n".join(lines) for lines in blocks if lines)

@@ -32,6 +32,13 @@ class Started:
 
 
 @dataclass(frozen=True, slots=True)
+class Notice:
+    """Something that a drive or a module turned out to lack."""
+
+    text: str
+
+
+@dataclass(frozen=True, slots=True)
 class LoopTiming:
     """Over the last second or so, in seconds."""
 

@@ -16,7 +16,16 @@ from controller.drives.factory import open_drives
 from controller.drives.interface import Drives, Power
 from controller.records.recorder import Recorder
 from controller.runtime.children import link_to_parent
-from controller.runtime.link import Failed, Link, LoopTiming, Perishable, Setup, Shutdown, Started
+from controller.runtime.link import (
+    Failed,
+    Link,
+    LoopTiming,
+    Notice,
+    Perishable,
+    Setup,
+    Shutdown,
+    Started,
+)
 from controller.runtime.priority import drop_priority, take_priority
 from controller.runtime.tick import Tick
 from controller.runtime.timer import Metronome
@@ -107,6 +116,8 @@ class MotionLoop:
         if now >= self._status_due:
             self._status_due = now + STATUS_PERIOD - self._loop_settings.period / 2
             self._link.send(self._tick.core.status(), replaceable=True)
+            for text in self._tick.drives.take_notices():
+                self._link.send(Notice(text))
         elif len(self._work) * self._loop_settings.period >= 1.0:
             self._report_timing(now)
         elif self._recorder.ring:

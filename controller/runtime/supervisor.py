@@ -13,7 +13,16 @@ from itertools import count
 from controller.core.messages import Answer, Command, CommandAnswered, Status
 from controller.machine import Machine
 from controller.runtime.children import child_environment, python_module
-from controller.runtime.link import Failed, Link, LoopTiming, Perishable, Setup, Shutdown, Started
+from controller.runtime.link import (
+    Failed,
+    Link,
+    LoopTiming,
+    Notice,
+    Perishable,
+    Setup,
+    Shutdown,
+    Started,
+)
 from trajectories.fill.recipe import Recipe
 
 ANSWER_TIMEOUT = 2.0  # s
@@ -138,6 +147,8 @@ class Supervisor:
         elif isinstance(message, Started):
             self._origin = message.origin
             log.info("%s", message.notice)
+        elif isinstance(message, Notice):
+            log.warning("%s", message.text)
         elif isinstance(message, Failed):
             log.error("the motion process failed: %s", message.reason)
         elif isinstance(message, CommandAnswered):

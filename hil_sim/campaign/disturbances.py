@@ -98,7 +98,16 @@ def _link(dice: Dice) -> list[Table]:
 
 
 def _reboot(dice: Dice) -> list[Table]:
-    return [{"do": "reboot", "axis": dice.axis()}]
+    nodes = [
+        *(axis.name for axis in dice.machine.axes),
+        *(each.name for each in dice.machine.modules),
+    ]
+    return [{"do": "reboot", "axis": dice.rng.choice(nodes)}]
+
+
+def _refusals(dice: Dice) -> list[Table]:
+    only_valves, seconds = dice.rng.random() < 0.7, dice.between(0.01, 0.8)
+    return [{"do": "refuse_frames", **dice.port(), "only_valves": only_valves, "for_s": seconds}]
 
 
 def _freeze(dice: Dice) -> list[Table]:
@@ -137,6 +146,6 @@ DISTURBANCES: list[Disturbance] = [
     *[_command] * 4,
     *(_blocked, _estop, _jam, _jam, _overload, _payload, _drive_fault, _short_stall),
     *(_belt_speed, _belt_speed, _belt_speed, _belt_jam, _rollback),
-    *(_long_stall, _link, _link, _reboot, _freeze),
+    *(_long_stall, _link, _link, _refusals, _reboot, _freeze),
 ]
 PROCEDURES: list[Disturbance] = [_maintenance, _manual, _changeover]  # these come alone

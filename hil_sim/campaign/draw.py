@@ -19,6 +19,7 @@ INVARIANTS = {
 _SHORT_CYCLE = 3.0  # s: a run has time for several of these
 _LONGEST_RUN = 20  # cycles, by which the machine must have recovered from everything
 _FEEDS_SHARE = 0.4  # of the other runs. Feeds double the cost, and need the sensor where it is
+_TIMED_SHARE = 0.3  # of the runs, in which the bottle sensor is timed and not latched
 _SENSOR_MARGIN = 0.05  # s of belt
 
 
@@ -31,6 +32,8 @@ def draw(seed: int, run: int, machine: Machine, recipes: dict[str, Recipe]) -> T
     cycle = Cycle(recipe)
     short = recipe.cycle_time < _SHORT_CYCLE
     belt: Table = {"encoder_delay_ms": rng.choice([0, 4])}
+    if rng.random() < _TIMED_SHARE:
+        belt["touch_probe"] = False
     overrides: Table = {"belt": belt, "tracking": {"starved_after_pitches": 2}}
     if short or rng.random() > _FEEDS_SHARE:
         overrides["run_feeds"] = False

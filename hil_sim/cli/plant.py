@@ -44,7 +44,8 @@ def plant(
     device: Annotated[
         list[str] | None,
         typer.Option(
-            metavar="PORT=PATH", help="Serve a port on this serial device, not a pty. Repeatable."
+            metavar="PORT=PATH",
+            help="Serve a port on this serial device or CAN interface. Repeatable.",
         ),
     ] = None,
     seconds: Annotated[
@@ -61,6 +62,7 @@ def plant(
     check_seconds(seconds, as_json)
     require_ptys("fillsim plant", as_json)
     load_mujoco(as_json)
+    from controller.drives.cia402.duty import duties
     from hil_sim.cli.summary import print_summary
     from hil_sim.realtime.drives_alone import DrivesAlone
     from hil_sim.realtime.processes import PlantLostError
@@ -75,9 +77,10 @@ def plant(
             if setup.machine.gateway:
                 tell(f"gateway: OPC UA on {path}")
                 continue
-            axes = [axis for axis in setup.machine.axes if axis.drive.port == port]
-            nodes = ", ".join(f"{axis.name} is node {axis.drive.node_id}" for axis in axes)
-            tell(f"port {port}: SLCAN on {path}; {nodes}")
+            on_port = [duty for duty in duties(setup.machine) if duty.port == port]
+            nodes = ", ".join(f"{duty.name} is node {duty.node_id}" for duty in on_port)
+            is_slcan = any(p.name == port and p.kind == "slcan" for p in setup.machine.ports)
+            tell(f"port {port}: {'SLCAN' if is_slcan else 'SocketCAN'} on {path}; {nodes}")
         command = ["fillctl", "run", "--config", str(files.config), "--recipe", recipe]
         command += ["--state", str(files.state)]
         for port, path in devices.items():

@@ -11,6 +11,7 @@ class Servo(Protocol):
 
     torque_limit: float
     outputs: int  # digital outputs. Bit 0 releases a brake that is wired as "output"
+    inputs: int  # digital inputs
     fault_code: int  # CiA 402 error code once the power stage has tripped by itself, else 0
 
     @property
@@ -24,12 +25,8 @@ class Servo(Protocol):
     def torque(self) -> float: ...
 
     @property
-    def inputs(self) -> int:
-        """Digital inputs, at the bits of `Machine.wiring`."""
-
-    @property
     def probe(self) -> tuple[int, float]:
-        """How many rising edges the touch probe has seen, and the position at the last."""
+        """How many times a neck has cut the beam, and the position at the last."""
 
     @property
     def powered(self) -> bool:
@@ -54,6 +51,9 @@ class Servo(Protocol):
 
     def disable(self) -> None:
         """Set the brake, and drop the torque once it holds."""
+
+    def coast(self) -> None:
+        """Drop the torque at once. The brake takes its time to set."""
 
     def home(self) -> None:
         """Find the reference mark, slowly."""

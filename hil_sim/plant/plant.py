@@ -4,6 +4,7 @@ from math import ceil, tau
 from random import Random
 
 from controller.machine import BELT, Axis, Machine
+from hil_sim.drives.cabinet import Cabinet
 from hil_sim.plant.arm import ArmLoad
 from hil_sim.plant.belt import BeltLoad
 from hil_sim.plant.bottles import Bottles, Contact, Sensor
@@ -53,14 +54,13 @@ class Plant:
         self.valves = 0  # bit n: nozzle n is flowing
         self._estop = self._blocked = False
         self._belt_servo = self.servos[machine.axes[BELT].name]
-        self._valve_servo = self.servos[machine.wiring.valve_axis]
+        self.cabinet = Cabinet(machine, self.servos)
         self._valve_mask = 0
         self._servo_steps = [servo.step for servo in self.servos.values()]
         self.set_estop(False)
 
     def step(self) -> None:
-        valves = self._valve_servo.outputs >> self.machine.wiring.first_valve_bit
-        self.valves = valves = valves & self._valve_mask
+        self.valves = valves = self.cabinet.valves & self._valve_mask
         self.arm.step()
         self.belt.step()
         # The arm's tip, like the time and the travel, is still that of the step's beginning.
@@ -142,12 +142,9 @@ class Plant:
         return self.bottles, recipe, recipe.rim_y - head, max(tolerance, 1.5 * machine.loop.period)
 
     def _update_inputs(self) -> None:
-        wiring = self.machine.wiring
-        self._belt_servo.inputs = (
-            self._contact.closed << wiring.bottle_sensor_bit
-            | (not self._estop) << wiring.estop_ok_bit
-            | self._blocked << wiring.blocked_bit
-        )
+        self.cabinet.set_signal("bottle_sensor", self._contact.closed)
+        self.cabinet.set_signal("estop_ok", not self._estop)
+        self.cabinet.set_signal("blocked", self._blocked)
 
     def _servo(self, axis: Axis, settings: PlantSettings, rng: Random) -> PlantServo:
         machine, shaft, step = self.machine, self.shafts[axis.name], self.step_time

@@ -109,6 +109,9 @@ class PlantServo:
             self._until = self._now + wait
             self._mode = _BRAKING
 
+    def coast(self) -> None:
+        self._mode = _OFF
+
     def home(self) -> None:
         if self._mode in (_RELEASING, _FOLLOWING):
             self.homed = False
@@ -118,7 +121,7 @@ class PlantServo:
         """Safe torque off. The torque goes at once, and the brake takes its time."""
         self._inhibited = on
         if on:
-            self._mode = _OFF
+            self.coast()
 
     def latch(self, angle: float) -> None:
         self.probe = (self.probe[0] + 1, self._encoder.count(angle))

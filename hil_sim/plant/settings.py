@@ -3,6 +3,7 @@
 from pydantic import Field
 
 from controller.config.reading import FileModel
+from hil_sim.drives.quirks import AdapterQuirks, DriveQuirks
 
 
 class PlantSettings(FileModel):
@@ -28,6 +29,8 @@ class PlantSettings(FileModel):
     parked_y_mm: float = Field(default=15.0, ge=-1000, le=1000)
     parked_tilt_deg: float = Field(default=1.0, ge=-90, le=90)
     dose_tolerance_percent: float = Field(default=2.0, ge=0, lt=100)
+    drives: DriveQuirks = DriveQuirks()
+    adapters: AdapterQuirks = AdapterQuirks()
 
     @property
     def mass_scale(self) -> float:

@@ -16,7 +16,7 @@ from controller.runtime.priority import take_priority
 from hil_sim.drives.cia402.adapter import Adapter
 from hil_sim.drives.opcua.front import GatewayFront
 from hil_sim.realtime.exchange import News, Order, Snapshot
-from hil_sim.realtime.ports import Pty, SerialDevice
+from hil_sim.realtime.ports import Carrier, open_carrier
 from hil_sim.reports.timeline import Chronicler
 from hil_sim.scenario.cues import Cues
 from hil_sim.scenario.director import Director
@@ -35,13 +35,13 @@ class PlantServer:
             if isinstance(event, ChangeRecipe):
                 event.prove(self._stage)
         self._chronicler = Chronicler(self._director) if order.plotted else None
-        self._adapters: dict[Pty | SerialDevice, Adapter] = {}
+        self._adapters: dict[Carrier, Adapter] = {}
         self.devices: dict[str, str] = {}
         for number, port in enumerate(order.setup.machine.ports):
             if adapter := self._stage.adapters.get(port.name):
                 device = order.devices.get(port.name)
                 link = order.links / (port.name if port.name.isidentifier() else str(number))
-                carrier = SerialDevice(port, device) if device else Pty(link)
+                carrier = open_carrier(port, device, link)
                 self._adapters[carrier] = adapter
                 self.devices[port.name] = carrier.device
         self._front = self._stage.gateway and GatewayFront(order.setup.machine, self._stage.gateway)
@@ -93,7 +93,7 @@ class PlantServer:
         for port in self._adapters:
             port.unplug()
 
-    def _exchange_bytes(self, received: dict[Pty | SerialDevice, bytes], into_step: float) -> None:
+    def _exchange_bytes(self, received: dict[Carrier, bytes], into_step: float) -> None:
         plant = self._stage.plant
         if received:
             # A SYNC falls between steps. Rounded to one, its jitter would grow to a whole step.

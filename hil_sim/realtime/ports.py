@@ -1,12 +1,14 @@
-"""What carries an emulated adapter's bytes: a pty, or a serial device with a cable."""
+"""What carries an emulated adapter's bytes: a pty, a local socket, or a real device."""
 
 import os
+import socket
 import tty
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
-from controller.drives.cia402.stream import READ_SIZE, open_serial
+from controller.drives.cia402.socketcan import SocketStream, open_socketcan
+from controller.drives.cia402.stream import READ_SIZE, SerialStream, open_serial
 from controller.machine import Port
 
 
@@ -43,7 +45,51 @@ class Pty:
                 os.write(self.descriptor, data)
 
 
-class SerialDevice:
+class CanSocket:
+    """Stands in for a SocketCAN interface: each message on it is one `struct can_frame`."""
+
+    def __init__(self, path: Path) -> None:
+        self.device = str(path)
+        self.descriptor: int | None = None  # It is the listener's until a controller connects.
+        self._path = path
+        self._stream: SocketStream | None = None
+        self.plug_in()
+
+    def plug_in(self) -> None:
+        self._listener = socket.socket(socket.AF_UNIX, socket.SOCK_SEQPACKET)
+        self._listener.bind(self.device)
+        self._listener.listen()
+        self.descriptor = self._listener.fileno()
+
+    def unplug(self) -> None:
+        if self.descriptor is not None:
+            self._hang_up()
+            self._path.unlink(missing_ok=True)
+            self._listener.close()
+            self.descriptor = None
+
+    def read(self) -> bytes:
+        if self._stream is None:
+            self._stream = SocketStream(self._listener.accept()[0])
+            self.descriptor = self._stream.fileno()
+        try:
+            return self._stream.read()
+        except OSError:
+            self._hang_up()
+            return b""
+
+    def write(self, data: bytes) -> None:
+        if self._stream is not None:
+            with suppress(OSError):  # Nobody reads, or the next read finds that they have gone.
+                self._stream.write(data)
+
+    def _hang_up(self) -> None:
+        if self._stream is not None:
+            self._stream.close()
+        self._stream, self.descriptor = None, self._listener.fileno()
+
+
+class RealDevice:
     """Raises an OSError, which names the device, if it cannot be opened or goes away."""
 
     def __init__(self, port: Port, device: str) -> None:
@@ -54,7 +100,8 @@ class SerialDevice:
 
     def plug_in(self) -> None:
         try:
-            self._stream = open_serial(self._port)
+            opener = open_socketcan if self._port.kind == "socketcan" else open_serial
+            self._stream: SerialStream | SocketStream = opener(self._port)
         except OSError as error:
             raise OSError(f"{self.device}: cannot be opened: {error}") from None
         self.descriptor = self._stream.fileno()
@@ -74,3 +121,13 @@ class SerialDevice:
     def write(self, data: bytes) -> None:
         with suppress(OSError):  # the next read tells
             self._stream.write(data)
+
+
+Carrier = Pty | CanSocket | RealDevice
+
+
+def open_carrier(port: Port, device: str | None, link: Path) -> Carrier:
+    """Without a real `device`, an emulated one appears at `link`."""
+    if device:
+        return RealDevice(port, device)
+    return CanSocket(link) if port.kind == "socketcan" else Pty(link)

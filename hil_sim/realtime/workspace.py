@@ -6,12 +6,14 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import Any
 
 from controller.config import shipped_dir
-from controller.config.files import machine_file
+from controller.config.files import machine_file, machine_table
 from controller.config.reading import merge_tables
-from controller.config.text import read_toml
 from controller.config.writing import write_table
+from controller.drives.cia402.duty import duties
+from controller.machine import Machine
 from hil_sim.scenario.file import Setup
 
 
@@ -53,5 +55,16 @@ def _machine_file(setup: Setup, scratch: Path) -> Path:
     copy = scratch / source.name
     if overrides:
         copy.unlink()
-        write_table(copy, merge_tables(read_toml(source), overrides))
+        write_table(copy, merge_tables(machine_table(source, overrides), _eds_paths(setup.machine)))
     return copy
+
+
+def _eds_paths(machine: Machine) -> dict[str, Any]:
+    """Overrides that make each `eds` absolute, as a relative one may not work from the copy."""
+    table: dict[str, Any] = {}
+    for duty in duties(machine):
+        if duty.description:
+            table.setdefault(duty.place.partition(".")[0], {})[duty.name] = {
+                "eds": duty.description.path
+            }
+    return table

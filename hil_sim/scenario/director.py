@@ -127,6 +127,7 @@ class Director:
             missed_ticks=status.missed_ticks if status else 0,
             bad_frames=status.bad_frames if status else 0,
             lost_frames=status.lost_frames if status else 0,
+            refused_frames=status.refused_frames if status else 0,
             reported_filled=self._outcomes[Outcome.FILLED],
             reported_skipped=self._outcomes[Outcome.SKIPPED],
             reported_rejected=self._outcomes[Outcome.REJECTED],

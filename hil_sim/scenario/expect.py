@@ -79,6 +79,7 @@ class Expect(FileModel):
     missed_ticks: Count | None = None
     bad_frames: Count | None = None
     lost_frames: Count | None = None
+    refused_frames: Count | None = None
     reported_filled: Count | None = None
     reported_skipped: Count | None = None
     reported_rejected: Count | None = None

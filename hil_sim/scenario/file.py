@@ -15,6 +15,7 @@ from controller.config.text import TOML_FILES
 from controller.machine import Machine
 from hil_sim.plant.settings import PlantSettings
 from hil_sim.scenario.events.catalogue import AnyEvent, RealtimeEvent
+from hil_sim.scenario.events.fault import Reboot
 from hil_sim.scenario.events.operator import ChangeRecipe
 from hil_sim.scenario.events.timed import LONGEST_S
 from hil_sim.scenario.expect import Expect
@@ -139,8 +140,11 @@ def _unknown_names(scenario: Scenario, machine: Machine) -> Iterator[str]:
     """What the file's model cannot know."""
     axes = [axis.name for axis in machine.axes]
     ports = [port.name for port in machine.ports]
+    modules = [module.name for module in machine.modules]
+    yield from _unknown("plant.drives.axes", scenario.plant.drives.axes or [], axes)
     for number, event in enumerate(scenario.event, 1):
-        for key, known in [("axis", axes)] + ([] if machine.gateway else [("port", ports)]):
+        nodes = [*axes, *modules] if isinstance(event, Reboot) else axes
+        for key, known in [("axis", nodes)] + ([] if machine.gateway else [("port", ports)]):
             yield from _unknown(f"event[{number}].{key}", [getattr(event, key, None)], known)
     for key, wanted in scenario.expect:
         if isinstance(wanted, dict):

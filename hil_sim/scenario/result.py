@@ -9,7 +9,9 @@ class Result:
     recipe: str
     passed: bool = False
     failures: list[str] = field(default_factory=list)  # why not, in words
-    notes: list[str] = field(default_factory=list)  # where the bench departed from the file
+    notes: list[str] = field(
+        default_factory=list
+    )  # what the drives lack, and what the bench left out
 
     # The plant's judgement, from true positions
     bottles_filled: int = 0
@@ -38,6 +40,7 @@ class Result:
     missed_ticks: int = 0
     bad_frames: int = 0
     lost_frames: int = 0
+    refused_frames: int = 0
     reported_filled: int = 0
     reported_skipped: int = 0
     reported_rejected: int = 0

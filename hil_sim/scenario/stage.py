@@ -10,9 +10,10 @@ from random import Random
 
 from controller.core.messages import Command, Mode
 from controller.core.packml import State
-from controller.drives.cia402.filters import HALF_WRAP
 from controller.machine import BELT, Machine
-from hil_sim.drives.cia402.adapter import Adapter
+from hil_sim.drives.cia402.adapter import Adapter, make_adapter
+from hil_sim.drives.cia402.motion import HALF_WRAP
+from hil_sim.drives.cia402.network import Network
 from hil_sim.drives.opcua.gateway import GatewayEmulator
 from hil_sim.plant.plant import Plant
 from hil_sim.plant.settings import PlantSettings
@@ -49,19 +50,18 @@ class Stage:
         self.plant = Plant(machine, recipe, settings, Random(seed))
         self.adapters: dict[str, Adapter] = {}
         for port in machine.ports:
-            names = [axis.name for axis in machine.axes if axis.drive.port == port.name]
-            servos = {name: self.plant.servos[name] for name in names}
+            network = Network(machine, port.name, self.plant.cabinet, settings.drives)
             rng = Random(f"{seed} {port.name}")
-            self.adapters[port.name] = Adapter(machine, port.name, servos, rng)
+            self.adapters[port.name] = make_adapter(port, network, rng, settings.adapters)
         if settings.belt_wraps_after_mm is not None and machine.ports:
             belt = machine.axes[BELT]
             turn = settings.belt_wraps_after_mm / 1e3 / machine.belt.pulley_radius
             counts = round(turn * belt.drive.counts_per_rad)
-            self.adapters[belt.drive.port].set_counter(belt.name, HALF_WRAP - counts)
+            self.adapters[belt.drive.port].network.set_counter(belt.name, HALF_WRAP - counts)
         self.gateway: GatewayEmulator | None = None
         if machine.gateway:
             rng = Random(f"{seed} gateway")
-            self.gateway = GatewayEmulator(machine, self.plant.servos, self.plant.step_time, rng)
+            self.gateway = GatewayEmulator(machine, self.plant.cabinet, self.plant.step_time, rng)
         self.recipe_problems: dict[tuple[str, float | None], Sequence[str]] = {}  # by name, rate
         self.requests: list[Request] = []
         self.recipes: dict[str, Recipe] = {}  # those that events name
@@ -102,10 +102,10 @@ class Stage:
         """Once, as soon as the condition holds."""
         self._watched = [*self._watched, (condition, action)]
 
-    def adapter_of(self, axis: str) -> Adapter | GatewayEmulator:
+    def adapter_of(self, node: str) -> Adapter | GatewayEmulator:
         if self.gateway:
             return self.gateway
-        return self.adapters[next(a for a in self.plant.machine.axes if a.name == axis).drive.port]
+        return next(each for each in self.adapters.values() if node in each.network.nodes)
 
     def disobey(self, duration: float = 0.0) -> None:
         """Physics may now force a collision, until the needles are next out."""

@@ -1,32 +1,37 @@
 """[axis.NAME]: a motor and its drive"""
 
 from math import radians, tau
-from typing import Literal
+from typing import Annotated, Literal
 
 from pydantic import Field
 
 from controller.config.reading import Conflicts, FileModel
-from controller.config.spelling import fold
+from controller.config.sections.node import NodeTable
+from controller.config.spelling import MAY_BE_FRACTION, fold
+from controller.description import Description
 from controller.machine import Axis, Drive
 from trajectories.arm.model import Joint
 from trajectories.motor import Motor
 
 
-class AxisTable(FileModel):
-    port: str | None = None
-    """The name of the port table that the drive is on. Serial drives need it."""
-    node_id: int | None = Field(None, ge=1, le=127)
-    """CANopen node id, unique on its port. Serial drives need it."""
+class AxisTable(NodeTable):
     counts_per_turn: int = Field(ge=16, le=2**31)
     """Position counts in one turn of the motor."""
-    gear_ratio: float = Field(1, ge=1, le=10_000)
-    """Motor turns for one turn of the load."""
+    gear_ratio: Annotated[float, MAY_BE_FRACTION] = Field(1, ge=1, le=10_000)
+    """Motor turns for one turn of the load. Give the exact fraction, such as `"57:11"`: a rounded
+    one makes a crank drift."""
     reversed: bool = False
     """True if the counts fall while the axis moves in its positive direction."""
     zero_counts: int = Field(0, ge=-(2**31), lt=2**31)
     """The drive's position when the axis is at 0°."""
-    velocity_unit_counts_s: float = Field(1, gt=0, le=1e9)
-    """Counts a second in one unit of the drive's velocity objects."""
+    velocity_unit_counts_s: float | None = Field(None, gt=0, le=1e9)
+    """Counts a second in one unit of the drive's velocity objects. Without it, the unit in the
+    drive's 0x60A9 holds, or else 1."""
+    set_units: bool = False
+    """True lets fillctl [change the drive's units](drive-abilities.md#units) to counts."""
+    servo_lag_ms: float = Field(0, ge=0, le=200)
+    """For a drive with no velocity feedforward: the time by which it trails a steady motion. Its
+    target is sent this much earlier."""
     brake: Literal["none", "drive", "output"]
     """Who releases the brake: the drive itself, or we do through its digital output."""
     brake_output_high: Literal["releases", "sets"] | None = None
@@ -65,7 +70,7 @@ class AxisTable(FileModel):
                 f"below rated_torque_nm ({self.rated_torque_nm:g}). Check the data sheet",
             )
 
-    def to_si(self, name: str) -> Axis:
+    def to_si(self, name: str, description: Description | None) -> Axis:
         ratio = self.gear_ratio
         motor = Motor(
             rated_torque=self.rated_torque_nm * ratio,
@@ -85,6 +90,10 @@ class AxisTable(FileModel):
             torque_limit=motor.max_torque * (self.torque_limit_percent / 100),
             homing_method=self.homing_method,
             brake_inverted=self.brake == "output" and self.brake_output_high == "sets",
+            description=description,
+            preset=tuple(self.set_with_makers_tool),
+            set_units=self.set_units,
+            servo_lag=self.servo_lag_ms / 1e3,
         )
         return Axis(
             name=name,

@@ -25,7 +25,10 @@ class BeltTable(FileModel):
     sensor_x_mm: Millimetres = Field(ge=-20_000, le=20_000)
     """The bottle sensor's beam, at neck height, from joint 1. The belt runs towards +x."""
     sensor_delay_ms: float = Field(0, ge=0, le=100)
-    """From a neck cutting the beam to the drive's latch."""
+    """From a neck cutting the beam to the drive's latch, or to the input where that is timed."""
+    touch_probe: bool = True
+    """The bottle sensor is also wired to touch probe 1 of the belt's drive. If it is not, or the
+    drive has no probe, the sensor's input is timed."""
 
     def to_si(self) -> Belt:
         return Belt(
@@ -37,6 +40,7 @@ class BeltTable(FileModel):
             encoder_delay=self.encoder_delay_ms / 1e3,
             sensor_x=self.sensor_x_mm / 1e3,
             sensor_delay=self.sensor_delay_ms / 1e3,
+            touch_probe=self.touch_probe,
         )
 
 

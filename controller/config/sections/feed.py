@@ -65,7 +65,8 @@ class FeedTable(AxisTable):
         yield from super().conflicts()
         counts = self.counts_per_turn * self.gear_ratio
         bits = round(log2(counts))
-        if self.homing_method is None and (counts != 2**bits or bits > _COUNTER_BITS):
+        divides_counter = isclose(counts, 2**bits, rel_tol=1e-14) and bits <= _COUNTER_BITS
+        if self.homing_method is None and not divides_counter:
             yield (
                 "homing_method",
                 f"missing. A crank turn is {counts:.12g} counts, which does not divide the "

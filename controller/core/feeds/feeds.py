@@ -44,10 +44,11 @@ class Feeds:
         if limits:
             self._coupling.fit(*map(min, zip(*limits, strict=True)))
 
-    def sense(self) -> None:
+    def sense(self, watched: bool) -> None:
+        """`watched` is False while a bottle could pass the sensor without being placed."""
         lane, conveyor = self._lane, self._conveyor
         recipe = lane.recipe
-        lane.sense(self._tracker, conveyor.observer.travel, conveyor.known)
+        lane.sense(self._tracker, conveyor.observer.travel, watched)
         if lane.recipe is not recipe:
             for crank in self.cranks:
                 crank.clutch.load()

@@ -1,144 +1,89 @@
-"""One port: its adapter, its SYNC and heartbeat, and the drives behind it."""
+"""One port's bus: its SYNC and heartbeats, and the nodes on it."""
 
 import math
-import struct
-from binascii import unhexlify
-from collections.abc import Callable
-from contextlib import suppress
 from statistics import median_low
+from typing import Final
 
-from controller.drives.cia402 import layout, slcan
+from controller.drives.cia402.axis_node import AxisNode
+from controller.drives.cia402.commands import Outbox
+from controller.drives.cia402.duty import Duty
+from controller.drives.cia402.frames import SYNC, Frame
 from controller.drives.cia402.node import Node
-from controller.drives.cia402.samples import CONFIRMATIONS, Tally
-from controller.drives.cia402.setup import host_id
-from controller.drives.cia402.slcan import IN_DATA, IN_HEADER, UPPER_HEX
-from controller.drives.cia402.stream import ByteStream, OpenStream
+from controller.drives.cia402.port import CanPort
+from controller.drives.cia402.samples import CONFIRMATIONS
+from controller.drives.cia402.stream import OpenStream
+from controller.drives.cia402.traffic import Traffic
 from controller.drives.interface import Feedback, Setpoints
-from controller.machine import HEARTBEATS_PER_WATCHDOG, Machine, Port
+from controller.machine import HEARTBEATS_PER_WATCHDOG, Loop, Port
 
-_Fields = tuple[int, ...]
-_Route = tuple[Callable[[bytes], _Fields], Callable[[_Fields], None]]
-
-_SYNC = slcan.encode(layout.SYNC)
-_ACKNOWLEDGEMENTS = (b"", b"z", b"Z")
-_REOPEN_AFTER = 0.2  # s without a frame, while connecting
-_PINGS = 7
-_PING_TIMEOUT = 0.03  # s
+_SYNC: Final[Frame] = (SYNC, b"")
+_PINGS: Final = 7
+_PING_TIMEOUT: Final = 0.03  # s
 
 
 class Bus:
-    def __init__(self, machine: Machine, port: Port, open_stream: OpenStream, tally: Tally) -> None:
-        self.nodes = [Node(machine, index, tally) for index in layout.axes_on(machine, port.name)]
-        self._samples = [node.samples for node in self.nodes]
+    def __init__(self, port: Port, loop: Loop, duties: list[Duty], open_stream: OpenStream) -> None:
         self._port = port
-        self._open_stream = open_stream
-        self._tally = tally
-        self._period = machine.loop.period
-        self._heartbeat = slcan.encode(layout.HEARTBEAT + host_id(machine), b"\x05")
-        self._heartbeat_period = machine.loop.watchdog / HEARTBEATS_PER_WATCHDOG
+        self._can = CanPort(port, open_stream, loop.period)
+        self.tally = self._can.tally
+        self._traffic = traffic = Traffic(port, self.tally)
+        self.nodes = [
+            Node(duty, traffic) if duty.axis is None else AxisNode(duty, duty.axis, traffic)
+            for duty in duties
+        ]
+        self._period = loop.period
+        self._heartbeat_period = loop.watchdog / HEARTBEATS_PER_WATCHDOG
         self._heartbeat_due = -math.inf
-        self._routes: dict[bytes, _Route] = {}
+        self._pings: list[int] = []
+        self._ping_ticks: int | None = None  # since the SYNC that is being timed
         for node in self.nodes:
-            self._add_routes(node)
             node.connect()
-        self._by_sdo_id = {layout.SDO_REPLY + node.node_id: node for node in self.nodes}
-        self._stream: ByteStream | None = None
         self._connect()
 
-    def _add_routes(self, node: Node) -> None:
-        routes: list[tuple[int, struct.Struct, Callable[[_Fields], None]]] = [
-            (layout.SAMPLE_PDO.can_id, layout.SAMPLE_PDO.codec, node.samples.arrived.append),
-            (layout.HEARTBEAT, struct.Struct("<B"), node.on_heartbeat),
-            (layout.EMCY, struct.Struct("<H6x"), node.on_emergency),
-        ]
-        if node.signals is not None:
-            routes += [
-                (layout.INPUTS_PDO.can_id, layout.INPUTS_PDO.codec, node.signals.on_inputs),
-                (layout.PROBE_PDO.can_id, layout.PROBE_PDO.codec, node.signals.on_probe),
-            ]
-        for can_id, codec, handler in routes:
-            header = slcan.header(can_id + node.node_id, codec.size)
-            self._routes[header] = self._routes[header.lower()] = (codec.unpack, handler)
-
-    @property
-    def problem(self) -> str:
-        """Empty unless the port or one of its drives has failed."""
-        failed = [node for node in self.nodes if node.problem]
+    def problem(self, only_valves: bool = False) -> str:
+        """Empty unless the port or one of its nodes has failed."""
+        failed = [n for n in self.nodes if n.problem and (n.valves_failed or not only_valves)]
         if not failed:
             return ""
         where = f"port {self._port.name} ({self._port.device})"
-        if self._stream is None:
-            return f"{where}: {self._stream_problem}"
+        if self._can.problem and not only_valves:
+            return f"{where}: {self._can.problem}"
         if len(failed) == len(self.nodes) and all(node.silent for node in failed):
             where += " is silent"
         return f"{where}: " + "; ".join(f"{node.name} {node.problem}" for node in failed)
 
     def _connect(self) -> None:
-        self._lines = slcan.Lines()
-        self._unheard_ticks: int | None = 0  # None once a drive has answered
-        self._time_stamped = False
-        self._pings: list[int] = []
-        self._ping_ticks: int | None = None  # since the SYNC that is being timed
-        self._latency = 0
-        if self._port.bitrate not in slcan.BITRATE_COMMANDS:
-            self._drop(f"SLCAN has no bit rate of {self._port.bitrate} bit/s")
-        elif self._stream is None:
-            try:
-                self._stream = self._open_stream(self._port)
-            except OSError as error:
-                self._drop(f"cannot be opened: {error}")
-
-    def _drop(self, problem: str) -> None:
-        if self._stream is not None:
-            with suppress(OSError):
-                self._stream.close()
-        self._stream = None
-        self._stream_problem = problem
-        for node in self.nodes:
-            node.fail(problem)
+        self._pings, self._ping_ticks, self._traffic.latency = [], None, 0
+        self._can.open()
 
     def read(self, feedback: Feedback) -> bool:
-        """Whether every drive is online."""
-        data = b""
-        if self._stream is not None:
-            try:
-                data = self._stream.read()
-            except OSError as error:
-                self._drop(f"unplugged ({error})")
-        routes = self._routes
-        # BEL is an adapter's refusal. It has no CR of its own, and would spoil the next line.
-        for line in self._lines.feed(data.replace(b"\a", b"")):
-            try:
-                unpack, handle = routes[line[IN_HEADER]]
-                fields = unpack(unhexlify(line[IN_DATA]))
-            except KeyError:
-                self._other_line(line)
-            except (ValueError, struct.error):
-                self._tally.bad += 1
+        """Returns whether every node is online."""
+        routes = self._traffic.routes
+        for can_id, data in self._can.receive():
+            route = routes.get(can_id)
+            if route is None:
+                continue
+            if len(data) == route[0]:
+                for handler in route[1]:
+                    handler(data)
             else:
-                handle(fields)
+                self.tally.bad += 1
         if self._ping_ticks is not None:
             self._time_ping(self._ping_ticks)
-        online = True
+        online, closed = True, self._can.problem
         for node in self.nodes:
-            if not node.read(feedback, self._latency):
+            if closed:
+                node.fail(closed)
+            node.read(feedback)
+            if not node.online:
                 online = False
         return online
 
-    def _other_line(self, line: bytes) -> None:
-        frame = slcan.decode(line)
-        if frame is None:
-            self._tally.bad += line not in _ACKNOWLEDGEMENTS
-            self._time_stamped |= slcan.has_time_stamp(line)
-        elif frame[0] in self._by_sdo_id and len(frame[1]) == 8:
-            self._unheard_ticks = None
-            self._by_sdo_id[frame[0]].on_sdo(frame[1])
-
     def _time_ping(self, ticks: int) -> None:
         """The first SYNCs go out singly, to learn how many ticks an answer takes."""
-        if any(samples.arrived for samples in self._samples):
+        if any(node.answered for node in self.nodes):
             self._pings.append(ticks)
-            self._latency = median_low(self._pings)
+            self._traffic.latency = median_low(self._pings)
             self._ping_ticks = None
         elif ticks * self._period > _PING_TIMEOUT:
             self._ping_ticks = None
@@ -152,49 +97,58 @@ class Bus:
                 node.reset()
             if all_failed:
                 self._connect()
-        if self._stream is None:
+        if self._can.problem:
             return
-        data = b""
+        out = Outbox()
         for node in self.nodes:
-            data += node.write(now, setpoints.axes[node.index], setpoints.valves)
+            node.write(now, setpoints, out)
+        frames = out.first + out.last
         if len(self._pings) >= _PINGS or self._ping():
-            data += _SYNC
-            for samples in self._samples:
-                samples.owed.append(now)
-                samples.unanswered += 1
+            frames.append(_SYNC)
+            self._traffic.sync_times.append(now)
+            for node in self.nodes:
+                node.after_sync(now, frames)
         if now >= self._heartbeat_due:
             self._heartbeat_due = now + self._heartbeat_period - self._period / 2
-            data += self._heartbeat
+            frames += self._lifelines()
+            self._traffic.lifeline_times.append(now)
             for node in self.nodes:
                 node.expect_heartbeat()
-        data = data.translate(UPPER_HEX)
-        if self._unheard_ticks is not None:
-            if self._unheard_ticks % round(_REOPEN_AFTER / self._period) == 0:
-                data = self._opening() + data
-            self._unheard_ticks += 1
-        try:
-            self._stream.write(data)
-        except OSError as error:
-            self._drop(f"unplugged ({error})")
+        # A node may add two frames. The first one always may, or set-up could wait for ever.
+        room = max(self._port.buffer_frames - 2, len(frames))
+        for node in self.nodes:
+            if (node.sdo.busy or not node.online) and len(frames) <= room:
+                node.talk(frames)
+        self._can.send(frames)
 
-    def _opening(self) -> bytes:
-        # An adapter keeps Z in its EEPROM, so it is sent only to one that needs it.
-        no_stamps, self._time_stamped = b"Z0\r" if self._time_stamped else b"", False
-        return b"\rC\r%b%b\rO\r" % (no_stamps, slcan.BITRATE_COMMANDS[self._port.bitrate])
+    def _lifelines(self) -> list[Frame]:
+        """The heartbeats and node guarding requests that keep the nodes' watchdogs from acting."""
+        wanted = dict.fromkeys(node.plan.lifeline for node in self.nodes)
+        withheld = [node.plan.lifeline for node in self.nodes if node.withholds_lifeline]
+        return [frame for frame in wanted if frame is not None and frame not in withheld]
 
     def _ping(self) -> bool:
-        if self._ping_ticks is not None or not any(node.started for node in self.nodes):
+        """Whether to send a SYNC while the latency is still being learnt."""
+        if not any(node.answers_sync for node in self.nodes):
+            return any(node.started for node in self.nodes)
+        if self._ping_ticks is not None:
             return False
         self._ping_ticks = 0
         for node in self.nodes:
-            node.samples.owed.clear()
+            node.forget_syncs()
         return True
 
     def close(self) -> None:
         """Stop every drive and shut the valves now, rather than when the watchdogs run out."""
-        if self._stream is not None:
-            stop = b"".join(node.stop_lines() for node in self.nodes if node.started) + _SYNC
-            data = stop * CONFIRMATIONS + b"".join(node.farewell() for node in self.nodes)
-            with suppress(OSError):
-                self._stream.write(data.translate(UPPER_HEX))
-        self._drop("closed")
+        out = Outbox()
+        for node in self.nodes:
+            if node.started:
+                node.stop(out)
+        stop = [*out.first, _SYNC]
+        farewells = [frame for node in self.nodes for frame in node.farewell()]
+        # A frame may be lost, so the stop is repeated as often as one write has room for it.
+        repeats = (self._port.buffer_frames - len(farewells)) // len(stop)
+        self._can.send(stop * max(1, min(repeats, CONFIRMATIONS)) + farewells)
+        self._can.close()
+        for node in self.nodes:
+            node.fail(self._can.problem)

@@ -6,16 +6,15 @@ from typing import Generic, TypeVar
 
 T = TypeVar("T")
 
-_WRAP = 1 << 32
-COUNTER_MASK = _WRAP - 1
-HALF_WRAP = _WRAP >> 1
+WRAP = 1 << 32
+COUNTER_MASK = WRAP - 1
+HALF_WRAP = WRAP >> 1
 
 
-def unwrap(counter: int, near: int) -> int:
-    """The count closest to `near` that has the low 32 bits of `counter`."""
-    if abs(counter - near) < HALF_WRAP:  # the usual case, which needs no long integers
-        return counter
-    return near + ((counter - near + HALF_WRAP) & COUNTER_MASK) - HALF_WRAP
+def unwrap(counter: int, near: int, span: int = WRAP) -> int:
+    """The count closest to `near` that a counter which wraps after `span` shows as `counter`."""
+    half = span >> 1
+    return counter if abs(counter - near) < half else near + (counter - near + half) % span - half
 
 
 class Debounce(Generic[T]):

@@ -1,283 +1,284 @@
-"""One drive as the master sees it: set-up, supervision and its part of each tick."""
+"""One device as the master sees it: its set-up, its supervision, and its inputs and valves.
 
-import math
+This class alone runs an I/O module. `AxisNode` adds what drives and encoders need.
+"""
 
-from controller.drives.cia402 import layout, slcan
-from controller.drives.cia402.commands import Commands
-from controller.drives.cia402.power import ENABLE, FAULT_BIT, HOMING_FAILED, QUICK_STOP, Sequencer
-from controller.drives.cia402.samples import CONFIRMATIONS, UNKNOWN, Samples, Tally
-from controller.drives.cia402.sdo import Step, Transfers
-from controller.drives.cia402.setup import (
-    ERROR_CODE,
-    HOMING_MODE,
-    WATCHDOG,
-    mode_steps,
-    setup_steps,
-)
-from controller.drives.cia402.signals import Signals
-from controller.drives.interface import AxisFeedback, AxisSetpoint, DriveState, Feedback, Power
-from controller.machine import BELT, HEARTBEATS_PER_WATCHDOG, Machine
+from typing import Final
 
-_NMT_START, _NMT_PRE_OPERATIONAL = 0x01, 0x80
-_BOOT_UP, _OPERATIONAL = 0x00, 0x05
-_START_ALLOWANCE = 1.0  # s from NMT start to the first samples
-# Looking a member up on its enum costs as much as packing a PDO.
-_ENABLED, _FAULT, _ON = DriveState.ENABLED, DriveState.FAULT, Power.ON
+from controller.drives.cia402 import frames
+from controller.drives.cia402 import objects as o
+from controller.drives.cia402.commands import Outbox
+from controller.drives.cia402.duty import Duty
+from controller.drives.cia402.frames import BOOT_UP, OPERATIONAL, STOPPED, Frame
+from controller.drives.cia402.inputs import Inputs, input_entry
+from controller.drives.cia402.pdos import Pdo
+from controller.drives.cia402.plan import Finding, Plan
+from controller.drives.cia402.samples import CONFIRMATIONS
+from controller.drives.cia402.sdo import Procedure, Request, SdoClient, request_frame, value_read
+from controller.drives.cia402.setup import SetUp
+from controller.drives.cia402.traffic import Handler, Traffic
+from controller.drives.cia402.valves import Valves
+from controller.drives.interface import Feedback, Setpoints
+from controller.machine import HEARTBEATS_PER_WATCHDOG
+
+_START_ALLOWANCE: Final = 1.0  # s from NMT start to the first samples
+_NMT_TICKS: Final = 8  # between repeats of an NMT command, which has no answer
+_GUARD_TOGGLE: Final = 0x80
 
 
 class Node:
     """It is set up, then `started`, then `online`, until it has a `problem`."""
 
-    __slots__ = (
-        "_commands", "_counts_per_rad", "_driven", "_error_code", "_error_confirmed",
-        "_fault_reads", "_has_outputs", "_hold", "_missed_heartbeats", "_mode_asked", "_nmt_state",
-        "_period", "_power", "_setup", "_silent_ticks", "_start_ticks", "_stepped_status",
-        "_transfers", "_zero", "index", "name", "node_id", "online", "problem", "samples",
-        "signals", "silent", "started",
-    )  # fmt: skip
-
-    def __init__(self, machine: Machine, index: int, tally: Tally) -> None:
-        axis, loop = machine.axes[index], machine.loop
-        self.index = index
-        self.node_id = axis.drive.node_id
-        self.name = f"{axis.name} (node {self.node_id})"
-        self.samples = Samples(axis, tally)
-        self.signals = Signals(machine, self.samples, tally) if index == BELT else None
+    def __init__(self, duty: Duty, traffic: Traffic) -> None:
+        loop = duty.loop
+        self.duty = duty
+        self.name = f"{duty.name} (node {duty.node_id})"
         self.started = self.online = self.silent = False
         self.problem = ""
-        self._period = loop.period
-        self._driven = layout.is_driven(machine, index)
-        self._has_outputs = layout.output_mask(machine, index) != 0
-        self._zero = axis.drive.zero_counts
-        self._counts_per_rad = axis.drive.counts_per_rad
-        self._setup = setup_steps(machine, index)
-        self._commands = Commands(machine, index)
-        self._power = Sequencer(axis, loop)
-        # Half a heartbeat under the watchdog, so that we name the cause before the drives react.
-        patience = loop.watchdog * (1 - 0.5 / HEARTBEATS_PER_WATCHDOG)
-        self._silent_ticks = max(CONFIRMATIONS + 1, round(patience / loop.period))
-        self._transfers: Transfers | None = None
-        self._mode_asked = 0  # by the transfers in progress; 0 if they read the error code
-        self._stepped_status = UNKNOWN
-        self._hold = 0  # counts
-        self._error_code = self._fault_reads = 0
-        self._error_confirmed = False
-        self._nmt_state = _OPERATIONAL
-        self._missed_heartbeats = 0
-        self._start_ticks = 0
+        self.failed_in_set_up = False
+        self.valves_failed = False  # The problem is a valve command that did not arrive.
+        self.forcing_ticks = 0  # until a failed node's watchdog has surely shut its valves
+        self.notices: list[str] = []  # what it gives up; whoever reads these removes them
+        # An earlier daemon may have left its watchdog running, so it hears us during set-up too.
+        watches_us = duty.driven or bool(duty.valves)
+        self.plan = Plan("io", lifeline=frames.heartbeat(duty.host_id) if watches_us else None)
+        self.inputs: Inputs | None = None
+        self.valves: Valves | None = None
+        self.sdo = SdoClient(duty.node_id, loop.period)
+        self._traffic = traffic
+        self._watchdog_ticks = round(loop.watchdog / loop.period)
+        self._lifeline_at = -1.0  # when it last heard our heartbeat, if it has fallen silent
+        self._nmt_state = OPERATIONAL
+        self._odd_heartbeats = self._missed_heartbeats = 0
+        self._ticks = 0  # since it was started, or since it failed
+        self._said: set[str] = set()
+        node_id = duty.node_id
+        traffic.routes[frames.HEARTBEAT + node_id] = (1, [self._on_heartbeat])
+        traffic.routes[frames.EMCY + node_id] = (8, [self._on_emergency])
+        traffic.routes[frames.SDO_REPLY + node_id] = (8, [self._on_sdo])
+
+    # Set-up
 
     def connect(self) -> None:
-        self.started = self.online = self.silent = False
-        self.problem = ""
-        self._transfers = Transfers(self.node_id, self._setup, self._period)
+        self.started = self.online = self.silent = self.valves_failed = False
+        self.problem, self.failed_in_set_up, self.forcing_ticks = "", False, 0
+        self.sdo.run(self._set_up())
 
     def reset(self) -> None:
         if self.problem:
             self.connect()
-        self._power.reset()
+
+    def _set_up(self) -> Procedure[None]:
+        plan = yield from SetUp(self.duty, self._traffic.port.is_uart).run()
+        if plan.problems:
+            self.fail("; ".join(self._word(problem) for problem in plan.problems))
+            return
+        for pdo in self.plan.tpdos:
+            self._traffic.routes.pop(pdo.can_id, None)
+        self.plan, self.started, self._ticks, self._nmt_state = plan, True, 0, -1
+        for loss in plan.losses:
+            self._tell(loss)
+        self._start(plan)
+
+    def _word(self, finding: Finding) -> str:
+        return f"{finding.subject}: {finding.advice(self.duty.place)}"
+
+    def _tell(self, loss: Finding) -> None:
+        """Each loss is told once, however often the node is set up again."""
+        notice = f"{self.name} {self._word(loss)}"
+        if notice not in self._said:
+            self._said.add(notice)
+            self.notices.append(notice)
+
+    def _start(self, plan: Plan) -> None:
+        """Make ready for the frames that this plan has arranged."""
+        duty = self.duty
+        self.valves = Valves(duty, plan, self._traffic) if duty.valves else None
+        pdo = plan.pdo_with(*(input_entry(pin, plan.profile == "drive")[0] for pin in duty.inputs))
+        if pdo is not None:
+            self.inputs = Inputs(duty.inputs, pdo, self._traffic)
+            self._listen(pdo, self.inputs.on_frame)
+
+    def _listen(self, pdo: Pdo, handler: Handler) -> None:
+        self._traffic.routes.setdefault(pdo.can_id, (pdo.size, []))[1].append(handler)
+
+    # Supervision
 
     def fail(self, problem: str) -> None:
-        self.problem = self.problem or problem
+        if not self.problem:
+            self.problem, self.failed_in_set_up, self._ticks = problem, not self.online, 0
+            traffic = self._traffic
+            self._lifeline_at = traffic.lifeline_before(
+                traffic.sync_time(self._unanswered() * self.silent)
+            )
+            if self.valves is not None and self.valves.may_be_open:
+                self.forcing_ticks = self._watchdog_ticks + CONFIRMATIONS
+                self.valves.command(0)
         self.online = False
-        self._transfers = None
-        self._power.lose()
+        self.sdo.cancel()
 
-    def on_heartbeat(self, fields: tuple[int, ...]) -> None:
+    @property
+    def withholds_lifeline(self) -> bool:
+        """Whether we let its watchdog run out on purpose, so that it shuts its valves itself."""
+        return self.started and bool(self.problem) and self.valves is not None
+
+    @property
+    def answers_sync(self) -> bool:
+        return self.started and bool(self.plan.tpdos)
+
+    @property
+    def answered(self) -> bool:
+        """Whether this read has brought an answer to a SYNC."""
+        return self.inputs is not None and bool(self.inputs.arrived)
+
+    def _unanswered(self) -> int:
+        """The number of SYNCs since all its PDOs last came."""
+        return 0 if self.inputs is None else self.inputs.unanswered
+
+    def _ready(self, overdue: bool) -> bool:
+        """Whether a node that was started has reported all that the core needs."""
+        if self.inputs is not None:
+            return self.inputs.known
+        return self._nmt_state == OPERATIONAL or not self.plan.reports_state
+
+    def _on_heartbeat(self, data: bytes) -> None:
         self._missed_heartbeats = 0
-        # Only a hint, as one digit turns "operational" into "boot-up". Missing samples confirm it.
-        if self._nmt_state != _BOOT_UP or self.samples.unanswered <= CONFIRMATIONS:
-            self._nmt_state = fields[0]
+        state = data[0] & ~_GUARD_TOGGLE
+        self._odd_heartbeats = 0 if state == OPERATIONAL else self._odd_heartbeats + 1
+        # The boot-up message comes only once, so it is remembered while the node does not answer.
+        if self._nmt_state != BOOT_UP or self._unanswered() <= CONFIRMATIONS:
+            self._nmt_state = state
 
-    def on_emergency(self, fields: tuple[int, ...]) -> None:
-        """It only suggests a code. The statusword says whether there is a fault."""
-        if fields[0] and not self._error_confirmed:
-            self._error_code = fields[0]
+    def _on_emergency(self, data: bytes) -> None:
+        if self.valves is not None and self.valves.may_be_open and any(data[:2]):
+            code = int.from_bytes(data[:2], "little")
+            self.valves.interrupt(f"reported error 0x{code:04X} while the valves were open")
 
-    def on_sdo(self, data: bytes) -> None:
-        if self._transfers is not None:
-            self._transfers.on_reply(data)
+    def _on_sdo(self, data: bytes) -> None:
+        if self.valves is not None and self.online and (found := value_read(data)):
+            self.valves.on_value(*found)
+        self.sdo.on_reply(data)
 
     def expect_heartbeat(self) -> None:
         """Called with each heartbeat of ours."""
-        self._missed_heartbeats += 1
-        if self.online and self._missed_heartbeats > 2 * HEARTBEATS_PER_WATCHDOG:
+        self._missed_heartbeats += self.plan.reports_state
+        # Missing samples tell sooner, so only a node that sends none depends on this.
+        allowed = HEARTBEATS_PER_WATCHDOG * (2 if self.answers_sync else 1)
+        if self.online and self._missed_heartbeats > allowed:
+            self.silent = not self.answers_sync
             self.fail("has stopped sending heartbeats")
 
-    def read(self, feedback: Feedback, latency: int) -> bool:
-        """Whether it is online."""
-        samples, axis = self.samples, feedback.axes[self.index]
-        samples.take(latency)
-        if not self.online or samples.unanswered > CONFIRMATIONS:
-            self._supervise(latency)
-            if not self.online:
-                axis.state = DriveState.OFFLINE
-                axis.homed = False
-                axis.error_code = 0
-                axis.cut_off = self._nmt_state != _BOOT_UP
-                return False
-        power = self._power
-        axis.position = (samples.counts - self._zero) / self._counts_per_rad
-        axis.torque = samples.torque / self._commands.per_newton_metre
-        axis.sampled_at = samples.sampled_at
-        axis.homed = power.homed
-        if (samples.status.value & FAULT_BIT or power.state is _FAULT) and self._driven:
-            self._report_fault(axis)
-        else:
-            axis.state = power.state
-            axis.error_code = self._fault_reads = 0
-        if self.signals is not None:
-            self.signals.report(feedback)
-        return True
+    def read(self, feedback: Feedback) -> None:
+        self._supervise()
+        if self.online and self.inputs is not None:
+            self.inputs.report(feedback)
 
-    def _report_fault(self, axis: AxisFeedback) -> None:
-        """The alarm keeps the first code that it sees, so a doubtful one is worth a short wait."""
-        self._fault_reads += 1
-        homing_failed = self._power.homing_failed
-        sure = self._error_confirmed or homing_failed or self._fault_reads > CONFIRMATIONS
-        if sure or axis.state is DriveState.OFFLINE:
-            axis.state = _FAULT
-            axis.error_code = HOMING_FAILED if homing_failed else self._error_code
-
-    def _supervise(self, latency: int) -> None:
-        samples = self.samples
+    def _supervise(self) -> None:
         if self.online:
-            missing = samples.unanswered - latency
-            if self._nmt_state == _BOOT_UP and missing > CONFIRMATIONS + 1:
-                self.fail("has rebooted; check its supply")
-            elif missing >= self._silent_ticks:
-                self.silent = self._missed_heartbeats > 2
-                self.fail(
-                    "has fallen silent; check its power and cable"
-                    if self.silent
-                    else f"sends no usable samples (NMT state {self._nmt_state})"
-                )
+            if self._unanswered() > CONFIRMATIONS or self._odd_heartbeats:
+                self._check_answers()
+            if self.valves is not None:
+                self._check_valves(self.valves)
+        elif self.forcing_ticks:
+            shut = self._nmt_state in (BOOT_UP, STOPPED) and self.plan.profile == "io"
+            self.forcing_ticks = 0 if shut else self.forcing_ticks - 1
         elif self.started and not self.problem:
-            known = samples.status.value != UNKNOWN and (self.signals is None or self.signals.known)
-            overdue = self._start_ticks * self._period > _START_ALLOWANCE
-            # The reset that reconnects also clears the fault that losing us has caused.
-            if known and (overdue or not (self._driven and self._power.resetting)):
-                self.online = True
-                self._missed_heartbeats = 0
-                self._nmt_state = _OPERATIONAL
+            overdue = self._ticks * self.duty.loop.period > _START_ALLOWANCE
+            if self._ready(overdue):
+                self.online, self._nmt_state = True, OPERATIONAL
+                self._missed_heartbeats = self._odd_heartbeats = 0
             elif overdue:
                 self.fail("is set up, but does not answer SYNC with all its PDOs")
 
-    def write(self, now: float, setpoint: AxisSetpoint, valves: int) -> bytes:
-        """This tick's lines for the drive. They go out before the SYNC."""
-        status = self.samples.status
-        if not (
-            self._power.steady
-            and setpoint.power is _ON
-            and status.value == self._stepped_status
-            and not status.pending
-            and self._transfers is None
-        ):
-            return self._write_in_transition(now, setpoint, valves)
-        outputs = self._commands.outputs(valves, True) if self._has_outputs else 0
-        return self._follow(setpoint, outputs)
+    def _check_answers(self) -> None:
+        missing = self._unanswered() - self._traffic.latency
+        # On a UART one digit turns "operational" into another state, so that needs confirming.
+        if self.answers_sync:
+            left_operation = missing > CONFIRMATIONS + 1 and self._nmt_state == BOOT_UP
+        else:
+            left_operation = self._odd_heartbeats > self._traffic.port.is_uart
+        if left_operation and self._nmt_state == BOOT_UP:
+            self.fail("has rebooted; check its supply")
+        elif left_operation or missing >= self._silent_ticks():
+            self._fail_as_silent(f"sends no usable samples (NMT state {self._nmt_state})")
 
-    def _follow(self, setpoint: AxisSetpoint, outputs: int) -> bytes:
-        try:
-            self._hold = hold = self._zero + round(setpoint.position * self._counts_per_rad)
-            return self._commands.motion(ENABLE, hold, setpoint.velocity, setpoint.torque, outputs)
-        except (ValueError, OverflowError):
-            self.fail("was given a setpoint that is not a finite number")
-            return self.stop_lines()
+    def _silent_ticks(self) -> int:
+        """The missing answers after which the node's own watchdog is about to act.
 
-    def _write_in_transition(self, now: float, setpoint: AxisSetpoint, valves: int) -> bytes:
+        We give it up at that moment, so that the axes we still reach stop together with it.
+        """
+        answered_at = self._traffic.sync_time(self._unanswered())
+        age = round(
+            (answered_at - self._traffic.lifeline_before(answered_at)) / self.duty.loop.period
+        )
+        age = min(age, self._watchdog_ticks // HEARTBEATS_PER_WATCHDOG)
+        return max(CONFIRMATIONS + 1, self._watchdog_ticks - age - 1)
+
+    def _check_valves(self, valves: Valves) -> None:
+        unanswered = valves.waited - self._traffic.latency > self._watchdog_ticks
+        if valves.failure or unanswered:
+            self._fail_as_silent(valves.failure or "does not confirm the state of its valves")
+            self.valves_failed = not self.silent
+
+    def _fail_as_silent(self, otherwise: str) -> None:
+        self.silent = self._missed_heartbeats > 2
+        self.fail("has fallen silent; check its power and cable" if self.silent else otherwise)
+
+    # Each tick's frames
+
+    def write(self, now: float, setpoints: Setpoints, out: Outbox) -> None:
+        """Add the frames that go before the SYNC."""
+        if self.started and self.valves is not None:
+            self._send_outputs(self.valves.command(setpoints.valves if self.online else 0), out)
+
+    def stop(self, out: Outbox) -> None:
+        """Add the frames that stop it and shut its valves."""
+        self._send_outputs(0, out)
+
+    def _send_outputs(self, pins: int, out: Outbox) -> None:
+        levels = pins ^ self.duty.idle_outputs
+        for pdo in self.plan.rpdos:
+            data = bytes([levels >> 8 * (entry.sub - 1) & 0xFF for entry in pdo.entries])
+            out.first.insert(0, (pdo.can_id, data))  # A full adapter drops the last frames.
+
+    def after_sync(self, now: float, sent: list[Frame]) -> None:
+        """A SYNC is the last frame in `sent`. Add the reads that belong with it."""
+        if self.inputs is not None:
+            self.inputs.on_sync()
+        if self.valves is not None and self.online and (poll := self.valves.poll()):
+            sent.append(poll)
+
+    def forget_syncs(self) -> None:
+        """No answer is expected any more to the SYNCs that have been sent."""
+        if self.inputs is not None:
+            self.inputs.forget_syncs()
+
+    def talk(self, sent: list[Frame]) -> None:
+        """Add NMT and SDO frames. These can wait for a tick that has room."""
         if self.problem:
-            # It may still hear us, and then our heartbeat keeps its own watchdog from acting.
-            return self.stop_lines() if self.started else b""
-        if not self.started:
-            return self._set_up()
-        samples, power, commands = self.samples, self._power, self._commands
-        lines = b""
-        if not self.online:
-            valves = 0
-            if self._start_ticks % 8 == 0:
-                lines = self._nmt(_NMT_START)
-            self._start_ticks += 1
-        if not self._driven:
-            return lines
-        status = self._stepped_status = samples.status.value
-        if status == UNKNOWN:
-            return lines + self.stop_lines()
-        followed, homed = power.state is _ENABLED, power.homed
-        if self.online or power.resetting:
-            power.step(now, setpoint.power, status)
-        if power.homed and not homed:
-            samples.forget_wraps()
-        lines += self._talk(status)
-        outputs = commands.outputs(0 if power.state is _FAULT else valves, power.release_brake)
-        # The core's setpoints count only once it has been told that the drive follows them.
-        if followed and power.state is _ENABLED:
-            return lines + self._follow(setpoint, outputs)
-        if not power.holding:
-            self._hold = samples.counts
-        # Gravity is carried before the brake lets go, and until a brake of ours has set.
-        carrying = (setpoint.power is _ON or power.holding) and math.isfinite(setpoint.torque)
-        torque = setpoint.torque if carrying else 0.0
-        return lines + commands.motion(power.controlword, self._hold, 0.0, torque, outputs)
+            # An I/O module puts its outputs to their error values when it is stopped.
+            if self.withholds_lifeline and self._ticks % _NMT_TICKS == 1:
+                sent.append(self._nmt(frames.NMT_STOP))
+            self._ticks += 1
+            return
+        if self.started and not self.online:
+            if self._ticks % _NMT_TICKS == 0:
+                sent.append(self._nmt(frames.NMT_START))
+            self._ticks += 1
+        remind = not self.started and self.sdo.unanswered
+        if request := self.sdo.next_frame():
+            sent += [self._nmt(frames.NMT_PRE_OPERATIONAL), request] if remind else [request]
+        elif self.sdo.timed_out:
+            self.silent = True
+            self.fail("does not answer; check its power, cable, node id and bit rate")
 
-    def _set_up(self) -> bytes:
-        transfers = self._transfers
-        if transfers is None:
-            return b""
-        if transfers.done:
-            self._transfers = None
-            self.started = True
-            self._start_ticks = 0
-            self.samples.restart()
-            if self.signals is not None:
-                self.signals.restart()
-            return b""
-        remind = transfers.starting_or_stuck
-        request = transfers.request()
-        if transfers.problem:
-            self.silent = transfers.timed_out
-            self.fail(transfers.problem)
-        return self._nmt(_NMT_PRE_OPERATIONAL) + request if request and remind else request
+    def farewell(self) -> list[Frame]:
+        """Spare a node at rest the error of a lost heartbeat. Any other keeps its watchdog."""
+        if not self.online or (self.valves is not None and self.valves.may_be_open):
+            return []
+        watchdogs = (o.CONSUMER_HEARTBEAT, o.LIFE_TIME_FACTOR)
+        entries = [entry for entry, _ in self.plan.settings if entry in watchdogs]
+        return [request_frame(self.duty.node_id, Request(entry, 0)) for entry in entries]
 
-    def _talk(self, status: int) -> bytes:
-        """The SDO traffic of a running drive: changes of mode, and the code of a fault."""
-        power, transfers = self._power, self._transfers
-        if transfers is not None and transfers.problem:
-            self.fail(transfers.problem)
-            return b""
-        if transfers is not None and transfers.done:
-            if self._mode_asked:
-                power.mode = self._mode_asked
-            else:
-                self._error_confirmed = transfers.value == self._error_code
-                self._error_code = transfers.value
-            transfers = None
-        # Asking at the first sight of a fault has the code ready when the fault is believed.
-        faulted = (status | self.samples.status.candidate) & FAULT_BIT
-        if not faulted:
-            self._error_confirmed = False
-        if transfers is None:
-            if faulted and not self._error_confirmed:
-                self._mode_asked = 0
-                steps = [Step(ERROR_CODE, None, read=True, optional=True)]
-                transfers = Transfers(self.node_id, steps, self._period)
-            elif power.mode != power.mode_wanted:
-                self._mode_asked, power.mode = power.mode_wanted, 0
-                self.samples.set_homing(self._mode_asked == HOMING_MODE)
-                transfers = Transfers(self.node_id, mode_steps(self._mode_asked), self._period)
-        self._transfers = transfers
-        return b"" if transfers is None else transfers.request()
-
-    def stop_lines(self) -> bytes:
-        if not self._driven:
-            return b""
-        return self._commands.motion(QUICK_STOP, self._hold, 0.0, 0.0, 0)
-
-    def farewell(self) -> bytes:
-        """Spare a drive at rest the heartbeat fault. Any other keeps its watchdog."""
-        at_rest = self._power.state is DriveState.DISABLED and not self._power.holding
-        if self.online and self._driven and at_rest and not self._commands.valves_open:
-            return Transfers(self.node_id, [Step(WATCHDOG, 0)], self._period).request()
-        return b""
-
-    def _nmt(self, command: int) -> bytes:
-        return slcan.encode(layout.NMT, bytes((command, self.node_id)))
+    def _nmt(self, command: int) -> Frame:
+        return frames.NMT, bytes((command, self.duty.node_id))

@@ -2,7 +2,7 @@
 
 import math
 
-from controller.drives.cia402.setup import CSP_MODE, HOMING_MODE
+from controller.drives.cia402.objects import CSP_MODE, HOMING_MODE, INTERPOLATED_MODE
 from controller.drives.interface import DriveState, Power
 from controller.machine import Axis, Loop
 
@@ -11,12 +11,14 @@ FAULT_BIT = 0x08
 HOMING_FAILED = 0x8613  # the profile's error code for it
 
 _POWER_OFF, _SHUT_DOWN, _SWITCH_ON = 0x00, 0x06, 0x07
-_START_HOMING, _RESET_FAULT = 0x10, 0x80
+_START_HOMING, _INTERPOLATE, _RESET_FAULT = 0x10, 0x10, 0x80
 _READY, _SWITCHED_ON, _ENABLED, _QUICK_STOPPING = 0x21, 0x23, 0x27, 0x07
 _FOLLOWING = 0x1000
 _HOMING_BITS, _HOMING_DONE, _HOMING_ERROR = 0x3400, 0x1400, 0x2000
 _PULSE_TICKS = 5  # of each level of a fault reset, so that lost frames cannot hide its edge
 _SETTLE_TICKS = 12  # until the statusword is sure to answer the latest controlword
+_FOLLOWING_BIT_TIME = 0.5  # s beyond the brake's, after which a drive is taken to lack bit 12
+_MARGIN = 0.1  # s beyond the brake's time, where a drive does not tell us that it has passed
 
 
 class Sequencer:
@@ -30,6 +32,9 @@ class Sequencer:
         self.mode = CSP_MODE  # as the drive last confirmed it; 0 while it changes
         self.homing_failed = False
         self.steady = False  # `step` will change nothing until the wish or the status does
+        self.lacks_following_bit = False
+        self._shows_following = False  # It has set bit 12 before, so we always wait for that.
+        self._follow_mode, self._follow_word = CSP_MODE, ENABLE
         self._absolute = axis.drive.homing_method is None
         self.homed = self._absolute
         self._brake_time = loop.brake_time if axis.drive.brake == "output" else 0.0
@@ -38,6 +43,14 @@ class Sequencer:
         self._stopping = False
         self._brake_moves_until = -math.inf
         self._homing_ticks = 0
+        self._own_brake_time = loop.brake_time if axis.drive.brake == "drive" else 0.0
+        self._standstill = max(4.0, axis.following_error / 8 * abs(axis.drive.counts_per_rad))
+        self._rests_at, self._rests_since = 0, math.inf  # counts, and the time
+
+    def follow_in(self, mode: int) -> None:
+        """Set-up has put the drive in this mode, in which it follows its targets."""
+        self._follow_mode = self.mode = self.mode_wanted = mode
+        self._follow_word = ENABLE | _INTERPOLATE if mode == INTERPOLATED_MODE else ENABLE
 
     @property
     def resetting(self) -> bool:
@@ -46,7 +59,7 @@ class Sequencer:
     @property
     def holding(self) -> bool:
         """The drive may be holding our target, which therefore must not follow a sagging load."""
-        return self.controlword == ENABLE and self.mode == CSP_MODE
+        return self.controlword & ENABLE == ENABLE and self.mode == self._follow_mode
 
     def reset(self) -> None:
         self._reset_ticks = 6 * _PULSE_TICKS
@@ -56,13 +69,12 @@ class Sequencer:
         """The drive is out of reach, and may have rebooted by the time it is back."""
         self.controlword = QUICK_STOP
         self.state = DriveState.DISABLED
-        self.mode = self.mode_wanted = CSP_MODE
         self.homed = self._absolute
         self.release_brake = self.steady = False
         self._blocked = True
         self._reset_ticks = self._homing_ticks = 0
 
-    def step(self, now: float, power: Power, status: int) -> None:
+    def step(self, now: float, power: Power, status: int, counts: int) -> None:
         self.steady = False
         wanted = power in (Power.ON, Power.HOME)
         if status & FAULT_BIT:
@@ -70,6 +82,9 @@ class Sequencer:
             return
         self._reset_ticks = 0
         stage = status & 0x6F
+        if stage != _QUICK_STOPPING or abs(counts - self._rests_at) > self._standstill:
+            self._rests_at, self._rests_since = counts, math.inf
+        self._rests_since = min(self._rests_since, now if stage == _QUICK_STOPPING else math.inf)
         if not wanted:
             self._blocked = False
         elif stage != _ENABLED and self.state in (DriveState.ENABLED, DriveState.HOMING):
@@ -80,7 +95,7 @@ class Sequencer:
             self._stop(now, power, stage)
             return
         homing = power is Power.HOME and not self._absolute
-        self.mode_wanted = HOMING_MODE if homing else CSP_MODE
+        self.mode_wanted = HOMING_MODE if homing else self._follow_mode
         if stage == _ENABLED:
             self._run(now, power, status)
         else:
@@ -110,15 +125,22 @@ class Sequencer:
         self.state = DriveState.STOPPING if self._stopping else DriveState.DISABLED
         if self.homing_failed:
             self.state = DriveState.FAULT
-        if not self._stopping:
+        # Some drives stay in quick stop, holding the load, until they are switched off.
+        stays = now - self._rests_since > self._own_brake_time + self._brake_time + _MARGIN
+        if stays or not self._stopping:
             self.controlword = _POWER_OFF
         elif power is Power.QUICK_STOP or stage != _ENABLED or self.controlword == QUICK_STOP:
             self.controlword = QUICK_STOP
-        else:  # the motor holds the load until our brake has set
-            self.controlword = ENABLE if now < self._brake_moves_until else _SWITCH_ON
+        else:  # The motor holds the load until our brake has set.
+            self.controlword = self._enable_word if now < self._brake_moves_until else _SWITCH_ON
+
+    @property
+    def _enable_word(self) -> int:
+        """Bit 4 starts interpolation in one mode and homing in another. It waits for the mode."""
+        return self._follow_word if self.mode == self.mode_wanted == self._follow_mode else ENABLE
 
     def _run(self, now: float, power: Power, status: int) -> None:
-        self.controlword = ENABLE
+        self.controlword = self._enable_word
         if not self.release_brake:
             self.release_brake = True
             self._brake_moves_until = now + self._brake_time
@@ -129,12 +151,23 @@ class Sequencer:
                 self._home(ready, status)
             return
         self._homing_ticks = 0
-        if ready and status & _FOLLOWING:
+        if ready and self._follows(now, status):
             self.state = DriveState.ENABLED
             self.steady = True
         elif self.state is DriveState.ENABLED:
             self.state = DriveState.STOPPING
             self._blocked = True
+
+    def _follows(self, now: float, status: int) -> bool:
+        if status & _FOLLOWING:
+            self._shows_following, self.lacks_following_bit = True, False
+        if self._shows_following:
+            return bool(status & _FOLLOWING)
+        wait = _MARGIN if self.lacks_following_bit else _FOLLOWING_BIT_TIME
+        if now < self._brake_moves_until + self._own_brake_time + wait:
+            return self.state is DriveState.ENABLED
+        self.lacks_following_bit = True
+        return True
 
     def _home(self, ready: bool, status: int) -> None:
         if not self._homing_ticks:

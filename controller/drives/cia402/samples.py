@@ -2,9 +2,9 @@
 
 import math
 from collections import deque
-from dataclasses import dataclass
 
-from controller.drives.cia402.filters import Debounce, Despike, Track, unwrap
+from controller.drives.cia402.filters import WRAP, Debounce, Despike, Track, unwrap
+from controller.drives.cia402.frames import Tally
 from controller.machine import Axis
 
 CONFIRMATIONS = 3  # frames in a row before a changed status or input is believed
@@ -14,22 +14,15 @@ _STATUS_BITS = 0x306F
 _TARGET_REACHED = 0x0400  # some drives toggle it in CSP, so it counts only while homing
 _USUAL_ACCELERATION = 20.0  # rad/s²; the gate widens by itself for more
 _TORQUE_TOLERANCE = 50  # thousandths of rated torque
-_NO_WRAP = 1 << 29  # counts. Small enough for Python to compare as one digit
 _MAX_LATE_READS = 8
 _SETTLING_READS = 8  # after a burst, in which a true sample may have been given the wrong time
-
-
-@dataclass(slots=True)
-class Tally:
-    bad: int = 0
-    lost: int = 0
 
 
 class Samples:
     """A PDO does not say which SYNC it answers, so we keep the SYNCs still to be answered."""
 
     __slots__ = (
-        "_late_reads", "_status_bits", "_tally", "_torque_filter", "_unsettled", "_zero",
+        "_late_reads", "_span", "_status_bits", "_tally", "_torque_filter", "_unsettled", "_zero",
         "arrived", "counts", "owed", "sampled_at", "status", "torque", "track", "unanswered",
     )  # fmt: skip
 
@@ -51,11 +44,13 @@ class Samples:
         self._torque_filter = Despike(_TORQUE_TOLERANCE)
         self._late_reads = self._unsettled = 0
         self._tally = tally
+        self._span = WRAP
 
-    def restart(self) -> None:
+    def restart(self, span: int) -> None:
         """Forget all but the count, so that a wrap stays unwrapped across a reconnection."""
         self.track.restart(0.0, math.inf, 0.0)
         self.status = Debounce(UNKNOWN, CONFIRMATIONS)
+        self._span = span  # counts, after which the position wraps
         self.owed.clear()
         self.unanswered = 0
 
@@ -73,8 +68,7 @@ class Samples:
         owed, track, arrived = self.owed, self.track, self.arrived
         while arrived:
             status, counts, torque = arrived.pop(0)
-            if abs(counts - self.counts) > _NO_WRAP:
-                counts = unwrap(counts, self.counts)
+            counts = unwrap(counts, self.counts, self._span)
             out_of_step = arrived or self._unsettled or len(owed) != latency + 1
             if out_of_step and not self._find_sync(latency, counts):
                 continue

@@ -1,116 +1,179 @@
-"""The SDO steps that turn a drive in any state into the one that the tick expects."""
+"""The SDO procedures that find out what a device can do, and give it its plan."""
 
-from controller.drives.cia402.layout import (
-    OUTPUTS,
-    Entry,
-    Pdo,
-    axis_pdos,
-    idle_outputs,
-    is_driven,
-    output_mask,
-)
-from controller.drives.cia402.sdo import Step
-from controller.machine import BELT, HEARTBEATS_PER_WATCHDOG, Machine
+from collections.abc import Callable
+from typing import Final
 
-HOMING_MODE = 6
-CSP_MODE = 8
-ERROR_CODE = Entry(0x603F, 0, "H", "error code")
-WATCHDOG = Entry(0x1016, 1, "I", "consumer heartbeat time")
+from controller.drives.cia402 import objects as o
+from controller.drives.cia402.abilities import Abilities
+from controller.drives.cia402.duty import Duty
+from controller.drives.cia402.objects import Entry
+from controller.drives.cia402.pdos import EVERY_SYNC, NO_REMOTE_REQUEST, PDO_OFF, Pdo, Slot
+from controller.drives.cia402.plan import Finding, Plan, Setting
+from controller.drives.cia402.planning import make_plan
+from controller.drives.cia402.sdo import ABSENT, READ_ONLY, Procedure, Reply, Request, Result
 
-_MODE = Entry(0x6060, 0, "b", "mode of operation")
-_MODE_SHOWN = Entry(0x6061, 0, "b", "mode of operation display")
-_PROBE_FUNCTION = Entry(0x60B8, 0, "H", "touch probe function")
-_PROBE_EVERY_RISING_EDGE = 0x13
-_PDO_OFF = 1 << 31
-_NO_REMOTE_REQUEST = 1 << 30  # a drive without remote frames insists on it; others refuse it
+MODE_CHANGE_TIME: Final = 3.0  # s that a drive may take to show a new mode
+_MOST_PLANS: Final = 60
+_TRIES_ON_A_UART: Final = 4
 
 
-def host_id(machine: Machine) -> int:
-    """The node id of our own heartbeat: the highest that no drive has."""
-    return max(set(range(1, 128)) - {axis.drive.node_id for axis in machine.axes})
+def await_mode(mode: int, period: float) -> Procedure[bool]:
+    """Read the mode that a drive shows until it is this one. False if it never is."""
+    ticks = 0
+    while ticks * period < MODE_CHANGE_TIME:
+        reply = yield Request(o.MODE_SHOWN)
+        if reply.holds(mode, o.MODE_SHOWN.size):
+            return True
+        ticks += reply.ticks
+    return False
 
 
-def mode_steps(mode: int) -> list[Step]:
-    return [Step(_MODE, mode), Step(_MODE_SHOWN, mode, read=True)]
+class Survey:
+    """Reads a device, and writes nothing to it."""
+
+    def __init__(self, abilities: Abilities, uart: bool) -> None:
+        self.abilities = abilities
+        self.tries = _TRIES_ON_A_UART if uart else 1
+
+    def read(self, entry: Entry) -> Procedure[Reply]:
+        """A UART can change a digit, so there the same answer must come twice."""
+        reply = yield Request(entry)
+        for _ in range(self.tries - 1):
+            before, reply = reply, (yield Request(entry))
+            if (before.abort, before.data) == (reply.abort, reply.data):
+                break
+        return reply
+
+    def settle(self, judge: Callable[[Abilities], Result]) -> Procedure[Result]:
+        """Ask for every object that `judge` looks at, until its verdict rests on answers alone."""
+        while True:
+            verdict = judge(self.abilities)
+            if not self.abilities.unasked:
+                return verdict
+            for entry in list(self.abilities.unasked.values()):
+                self.abilities.learn(entry, (yield from self.read(entry)))
 
 
-def setup_steps(machine: Machine, index: int) -> list[Step]:
-    """Everything is written and then read back, because the link has no checksum."""
-    loop, axis = machine.loop, machine.axes[index]
-    watchdog_ms = round(loop.watchdog * 1000)
-    heartbeat_ms = max(1, watchdog_ms // HEARTBEATS_PER_WATCHDOG)
-    checks: list[Step] = []
-    writes = [
-        Step(Entry(0x1017, 0, "H", "producer heartbeat time"), heartbeat_ms),
-        Step(Entry(0x1006, 0, "I", "SYNC period"), round(loop.period * 1e6), optional=True),
-    ]
-    if is_driven(machine, index):
-        # Torques travel as shares of this, so a drive set up for another motor must not run.
-        rated = round(1000 * axis.motor.rated_torque / abs(axis.drive.gear_ratio))
-        rated_entry = Entry(0x6076, 0, "I", "rated torque in mN·m")
-        checks.append(Step(rated_entry, rated, read=True, slack=rated // 50))
-        writes += _motion_steps(machine, index)
-    if mask := output_mask(machine, index):
-        writes.append(Step(OUTPUTS, idle_outputs(machine, index)))
-        writes.append(Step(Entry(0x60FE, 2, "I", "digital output mask"), mask))
-    if is_driven(machine, index):
-        writes += [
-            Step(WATCHDOG, host_id(machine) << 16 | watchdog_ms),
-            # Stay operational after a lost heartbeat, so that the fault can be seen and reset.
-            Step(Entry(0x1029, 1, "B", "error behaviour"), 1, optional=True),
-        ]
-    if index == BELT:
-        writes += [Step(_PROBE_FUNCTION, 0), Step(_PROBE_FUNCTION, _PROBE_EVERY_RISING_EDGE)]
-    pdos = {pdo.can_id: pdo for pdo in axis_pdos(machine, index)}
-    for number in range(4):
-        for parameters, can_id in ((0x1400, 0x200), (0x1800, 0x180)):
-            can_id += 0x100 * number
-            writes += _pdo_steps(parameters + number, can_id + axis.drive.node_id, pdos.get(can_id))
-    final = {step.entry: step._replace(read=True) for step in writes}
-    return [*checks, *writes, *final.values()]
+class SetUp:
+    """Brings a device in any state to the one that the tick expects.
 
+    Each refusal teaches us something about the device, and a new plan is made with it. Even a plan
+    with problems is written, because only that shows whether there are more.
+    """
 
-def _motion_steps(machine: Machine, index: int) -> list[Step]:
-    axis = machine.axes[index]
-    limit = min(0xFFFF, round(1000 * axis.drive.torque_limit / axis.motor.rated_torque))
-    value, exponent = _interpolation_period(machine.loop.period)
-    steps = [
-        Step(_MODE, CSP_MODE),
-        Step(Entry(0x6072, 0, "H", "torque limit"), limit),
-        Step(Entry(0x60C2, 1, "B", "interpolation period"), value),
-        # Read-only in some drives. Reading it back still refuses one that has another value.
-        Step(Entry(0x60C2, 2, "b", "interpolation period exponent"), exponent, optional=True),
-        Step(Entry(0x6007, 0, "h", "abort connection option"), 3),  # quick stop
-        Step(Entry(0x605A, 0, "h", "quick stop option"), 2),  # ramp down, then disable
-    ]
-    if axis.drive.homing_method is not None:
-        steps.append(Step(Entry(0x6098, 0, "b", "homing method"), axis.drive.homing_method))
-    return steps
+    def __init__(self, duty: Duty, uart: bool) -> None:
+        self._duty, self._uart = duty, uart
+        self._abilities = Abilities(duty.description, live=True)
+        self._survey = Survey(self._abilities, uart)
+        self._done: set[Setting] = set()
+        self._mapped: dict[Slot, Pdo] = {}
+        self._written: dict[Entry, int] = {}
 
+    def run(self) -> Procedure[Plan]:
+        # The device type comes first, as it decides what all other objects mean.
+        self._abilities.learn(o.DEVICE_TYPE, (yield from self._survey.read(o.DEVICE_TYPE)))
+        for _ in range(_MOST_PLANS):
+            plan = yield from self._survey.settle(lambda known: make_plan(self._duty, known))
+            if (yield from self._apply(plan)) and (yield from self._is_intact()):
+                return plan
+        plan.problems.append(Finding("set_up", "it does not keep its settings. Check the cable"))
+        return plan
 
-def _interpolation_period(period: float) -> tuple[int, int]:
-    """The period as value × 10^exponent, as closely as one byte allows."""
-    options = [(min(255, round(period * 10**digits)), -digits) for digits in (3, 4, 5)]
-    return min(options, key=lambda option: round(abs(option[0] * 10.0 ** option[1] - period), 9))
+    def _apply(self, plan: Plan) -> Procedure[bool]:
+        """False if the device refused something, so that the plan is out of date."""
+        for slot in self._mapped.keys() - {pdo.slot for pdo in (*plan.rpdos, *plan.tpdos)}:
+            # An earlier plan used this PDO. Once its id is read again, it counts as a stray one.
+            del self._mapped[slot]
+            self._done = {each for each in self._done if each.entry != slot.cob_id}
+            self._abilities.learn(slot.cob_id, (yield from self._survey.read(slot.cob_id)))
+            return False
+        for setting in plan.settings:
+            if setting not in self._done:
+                if not (yield from self._set(*setting)):
+                    return False
+                self._done.add(setting)
+        for pdo in (*plan.rpdos, *plan.tpdos):
+            if self._mapped.get(pdo.slot) != pdo:
+                self._mapped.pop(pdo.slot, None)
+                if not (yield from self._map(pdo)):
+                    return False
+                self._mapped[pdo.slot] = pdo
+        return True
 
+    def _set(self, entry: Entry, value: int) -> Procedure[bool]:
+        abort = yield from self._write(entry, value, read_back=True)
+        if abort is None and entry == o.MODE and self._abilities.peek(o.MODE_SHOWN):
+            abort = None if (yield from await_mode(value, self._duty.loop.period)) else 0
+        if abort is not None:
+            self._abilities.learn_refusal(entry, value, abort)
+        return abort is None
 
-def _pdo_steps(parameters: int, can_id: int, pdo: Pdo | None) -> list[Step]:
-    cob_id = Entry(parameters, 1, "I", "PDO id")
-    if pdo is None:  # a factory mapping would load the bus
-        return [Step(cob_id, _PDO_OFF | can_id, optional=True, either_way=_NO_REMOTE_REQUEST)]
-    mapping = parameters + 0x200
-    count = Entry(mapping, 0, "B", "PDO length")
-    return [
-        Step(cob_id, _PDO_OFF | can_id, either_way=_NO_REMOTE_REQUEST),
-        Step(Entry(parameters, 2, "B", "PDO transmission type"), 1),  # on every SYNC
-        Step(count, 0),
-        *(
-            Step(
-                Entry(mapping, sub, "I", f"PDO mapping of {entry.name}"),
-                entry.address << 16 | entry.sub << 8 | 8 * entry.size,
-            )
-            for sub, entry in enumerate(pdo.entries, 1)
-        ),
-        Step(count, len(pdo.entries)),
-        Step(cob_id, can_id, either_way=_NO_REMOTE_REQUEST),
-    ]
+    def _map(self, pdo: Pdo) -> Procedure[bool]:
+        abilities, slot = self._abilities, pdo.slot
+        preferred = pdo.can_id | (abilities.value(slot.cob_id) or 0) & NO_REMOTE_REQUEST
+        either = (preferred, preferred ^ NO_REMOTE_REQUEST)
+        for cob_id in either:  # A PDO that cannot be switched off may still take the rest.
+            if (yield from self._write(slot.cob_id, cob_id | PDO_OFF)) is None:
+                break
+        timing = [Setting(slot.transmission, EVERY_SYNC)]
+        timing += [Setting(slot.inhibit_time, 0)] if slot.from_device else []
+        for setting in timing:
+            if abilities.accepts(*setting) and not (yield from self._set(*setting)):
+                return False
+        if not pdo.fixed and not (yield from self._write_mapping(pdo)):
+            return False
+        for cob_id in either:
+            if abilities.accepts(slot.cob_id, cob_id) and (
+                yield from self._set(slot.cob_id, cob_id)
+            ):
+                return True
+        return False
+
+    def _write_mapping(self, pdo: Pdo) -> Procedure[bool]:
+        abilities, slot = self._abilities, pdo.slot
+        if (yield from self._write(slot.length, 0)) is not None:
+            abilities.learn_refusal(slot.length, 0, READ_ONLY)
+            return False
+        for sub, entry in enumerate(pdo.entries, 1):
+            word = entry.key << 8 | 8 * entry.size
+            abort = yield from self._write(slot.mapping(sub), word)
+            if abort is None:
+                continue
+            # A device may answer "no such object" for the object that was to be mapped.
+            if abort == READ_ONLY or (abort in ABSENT and (yield Request(slot.mapping(sub))).abort):
+                abilities.learn_refusal(slot.mapping(sub), word, abort)
+            else:
+                abilities.learn_unmappable(entry)
+            return False
+        if (yield from self._write(slot.length, len(pdo.entries))) is not None:
+            abilities.learn_unmappable(pdo.entries[-1])  # The last one matters least.
+            return False
+        return True
+
+    def _write(self, entry: Entry, value: int, read_back: bool = False) -> Procedure[int | None]:
+        """None if the object now has the value. Else the abort code, or 0 if it did not stay."""
+        known = self._abilities.peek(entry)
+        size = known.size if known else entry.size
+        abort = 0
+        for _ in range(self._survey.tries):
+            abort = (yield Request(entry, value, size)).abort
+            if abort or (read_back and known and known.readable):
+                found = yield Request(entry)
+                # A refusal does not matter if the object has the value already.
+                if not found.holds(value, size) and (abort or not found.abort):
+                    continue
+            self._written[entry] = value
+            return None
+        self._written.pop(entry, None)
+        return abort
+
+    def _is_intact(self) -> Procedure[bool]:
+        """On a UART, a changed digit may have sent a write to another object. Read all again."""
+        for entry, value in list(self._written.items()) if self._uart else ():
+            found = yield from self._survey.read(entry)
+            if not found.abort and not found.holds(value, entry.size):
+                self._done.clear()
+                self._mapped.clear()
+                self._written.clear()
+                return False
+        return True

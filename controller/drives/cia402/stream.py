@@ -15,12 +15,12 @@ MAX_BACKLOG = 1024
 
 
 class ByteStream(Protocol):
-    """Nothing blocks. An OSError means that the adapter is unplugged."""
+    """Nothing blocks. Any OSError but BlockingIOError means that the adapter is unplugged."""
 
     def read(self) -> bytes: ...
 
     def write(self, data: bytes) -> None:
-        """Send `data`, or drop it whole if too much is waiting already."""
+        """Send `data`, or raise BlockingIOError if the adapter has no room for all of it."""
 
     def close(self) -> None: ...
 
@@ -48,13 +48,16 @@ class SerialStream:
             return b""
 
     def write(self, data: bytes) -> None:
-        if len(self._backlog) < MAX_BACKLOG:
+        has_room = len(self._backlog) < MAX_BACKLOG
+        if has_room:  # Otherwise it is dropped whole, so that no line is torn.
             self._backlog += data
         try:
-            sent = os.write(self._descriptor, self._backlog)
+            self._backlog = self._backlog[os.write(self._descriptor, self._backlog) :]
         except BlockingIOError:
-            return
-        self._backlog = self._backlog[sent:]
+            if has_room:
+                return
+        if not has_room:
+            raise BlockingIOError
 
     def close(self) -> None:
         self._line.close()

@@ -32,6 +32,10 @@ class OpcuaDrives:
     def lead(self) -> float:
         return self._gateway.lead
 
+    def take_notices(self) -> list[str]:
+        """The contract leaves a gateway nothing to do without."""
+        return []
+
     def _connect(self) -> None:
         self._link, self._problem = LinkState.CONNECTING, ""
         self._session = 1 + randbelow(WORD - 1)
@@ -55,6 +59,7 @@ class OpcuaDrives:
             for axis in feedback.axes:
                 axis.state = DriveState.OFFLINE
         feedback.link, feedback.link_problem = self._link, self._problem
+        feedback.inputs_valid = self._link is LinkState.UP
         feedback.latched = self._latches.popleft() if self._latches else None
         feedback.bad_frames, feedback.lost_frames = self._bad, self._lost
 
@@ -133,6 +138,7 @@ class OpcuaDrives:
         for axis, sample in zip(feedback.axes, status.samples, strict=True):
             axis.state, axis.homed, axis.error_code, axis.position, axis.torque = sample
             axis.sampled_at = sampled_at
+        feedback.valves_confirmed_at = sampled_at
         inputs = status.head.inputs
         feedback.bottle_sensor = inputs & frames.BOTTLE_SENSOR != 0
         feedback.estop_ok = inputs & frames.ESTOP_OK != 0

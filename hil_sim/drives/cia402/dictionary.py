@@ -1,111 +1,174 @@
-"""The emulated drive's object dictionary. A key is index << 8 | sub-index."""
+"""The object dictionaries of emulated devices. A key is index << 8 | sub-index."""
 
-from typing import NamedTuple
+from collections.abc import Iterator
+from pathlib import Path
 
-from controller.machine import Axis
+from controller.config.eds import read_description
+from controller.description import Declared, Description
 
+DEVICE_TYPE = 0x1000_00
 ERROR_REGISTER = 0x1001_00
+SYNC_ID = 0x1005_00
 SYNC_PERIOD = 0x1006_00
+DEVICE_NAME = 0x1008_00
+GUARD_TIME = 0x100C_00
+LIFE_TIME_FACTOR = 0x100D_00
 CONSUMER_HEARTBEAT = 0x1016_01
 PRODUCER_HEARTBEAT = 0x1017_00
+VENDOR_ID = 0x1018_01
 ERROR_BEHAVIOUR = 0x1029_01
+
 ABORT_OPTION = 0x6007_00
 ERROR_CODE = 0x603F_00
 CONTROLWORD = 0x6040_00
 STATUSWORD = 0x6041_00
 QUICK_STOP_OPTION = 0x605A_00
+FAULT_OPTION = 0x605E_00
 MODE = 0x6060_00
 MODE_SHOWN = 0x6061_00
 POSITION = 0x6064_00
 VELOCITY = 0x606C_00
 TORQUE_LIMIT = 0x6072_00
+CURRENT_LIMIT = 0x6073_00
 RATED_TORQUE = 0x6076_00
 TORQUE = 0x6077_00
+CURRENT = 0x6078_00
 TARGET = 0x607A_00
 HOMING_METHOD = 0x6098_00
+POSITION_UNIT = 0x60A8_00
+VELOCITY_UNIT = 0x60A9_00
 VELOCITY_OFFSET = 0x60B1_00
 TORQUE_OFFSET = 0x60B2_00
 PROBE_FUNCTION = 0x60B8_00
 PROBE_STATUS = 0x60B9_00
 PROBE_POSITION = 0x60BA_00
+PROBE_FALLING_POSITION = 0x60BB_00
+INTERPOLATION_TARGET = 0x60C1_01
 PERIOD_VALUE = 0x60C2_01
 PERIOD_EXPONENT = 0x60C2_02
 PROBE_EDGES = 0x60D5_00
+PROBE_FALLING_EDGES = 0x60D6_00
+POSITIVE_TORQUE_LIMIT = 0x60E0_00
+NEGATIVE_TORQUE_LIMIT = 0x60E1_00
 INPUTS = 0x60FD_00
 OUTPUTS = 0x60FE_01
 OUTPUT_MASK = 0x60FE_02
+SUPPORTED_MODES = 0x6502_00
+
+# An I/O module's objects have eight pins in each sub-index after these.
+INPUT_BYTES, INPUT_POLARITY = 0x6000_00, 0x6002_00
+OUTPUT_BYTES, OUTPUT_POLARITY, OUTPUT_FILTER = 0x6200_00, 0x6202_00, 0x6208_00
+ERROR_MODE, ERROR_VALUE = 0x6206_00, 0x6207_00
+
+ENCODER_SETTINGS, SCALED_RANGE, ENCODER_POSITION = 0x6000_00, 0x6002_00, 0x6004_00
+STEPS_PER_TURN, TURNS = 0x6501_00, 0x6502_00
 
 RPDO_PARAMETERS, TPDO_PARAMETERS = 0x1400_00, 0x1800_00
 TO_MAPPING = 0x0200_00  # from a PDO's parameters
-PDO_COUNT = 4
 PDO_INVALID = 1 << 31
 
-HOMING, CSP = 6, 8
+HOMING, INTERPOLATED, CSP = 6, 7, 8
+
+Dictionary = dict[int, Declared]
+_CODES = {1: "B", 2: "H", 4: "I"}
+_SIZES = {code: size for size, code in _CODES.items()}
 
 
-class Object(NamedTuple):
-    code: str  # its type, as `struct` spells it
-    access: str  # "r" read, "w" write, "p" may be mapped to a PDO
-    default: int = 0
-    allowed: tuple[int, ...] | None = None
+def struct_code(entry: Declared) -> str:
+    """It is empty for an object that the emulator cannot put in a PDO."""
+    code = _CODES.get(entry.size, "")
+    return code.lower() if entry.signed else code
 
 
-def build(axis: Axis) -> dict[int, Object]:
-    node_id, motor = axis.drive.node_id, axis.motor
-    rated = round(1000 * motor.rated_torque / abs(axis.drive.gear_ratio))
-    max_torque = min(0xFFFF, round(1000 * motor.max_torque / motor.rated_torque))
-    objects = {
-        0x1000_00: Object("I", "r", 0x0002_0192),  # a servo drive of profile 402
-        ERROR_REGISTER: Object("B", "rp"),
-        0x1005_00: Object("I", "r", 0x80),
-        SYNC_PERIOD: Object("I", "rw"),
-        0x1014_00: Object("I", "r", 0x80 + node_id),
-        0x1016_00: Object("B", "r", 1),
-        CONSUMER_HEARTBEAT: Object("I", "rw"),
-        PRODUCER_HEARTBEAT: Object("H", "rw"),
-        0x1018_00: Object("B", "r", 1),
-        0x1018_01: Object("I", "r"),
-        0x1029_00: Object("B", "r", 1),
-        ERROR_BEHAVIOUR: Object("B", "rw", 0, (0, 1, 2)),
-        ABORT_OPTION: Object("h", "rw", 3, (1, 3)),
-        ERROR_CODE: Object("H", "rp"),
-        CONTROLWORD: Object("H", "rwp"),
-        STATUSWORD: Object("H", "rp"),
-        QUICK_STOP_OPTION: Object("h", "rw", 2, (2,)),
-        MODE: Object("b", "rwp", 0, (0, HOMING, CSP)),
-        MODE_SHOWN: Object("b", "rp"),
-        POSITION: Object("i", "rp"),
-        VELOCITY: Object("i", "rp"),
-        TORQUE_LIMIT: Object("H", "rw", max_torque),
-        RATED_TORQUE: Object("I", "r", rated),
-        TORQUE: Object("h", "rp"),
-        TARGET: Object("i", "rwp"),
-        HOMING_METHOD: Object("b", "rw"),
-        VELOCITY_OFFSET: Object("i", "rwp"),
-        TORQUE_OFFSET: Object("h", "rwp"),
-        PROBE_FUNCTION: Object("H", "rw"),
-        PROBE_STATUS: Object("H", "rp"),
-        PROBE_POSITION: Object("i", "rp"),
-        0x60C2_00: Object("B", "r", 2),
-        PERIOD_VALUE: Object("B", "rw", 1),
-        PERIOD_EXPONENT: Object("b", "rw", -3, (-6, -5, -4, -3, -2)),
-        PROBE_EDGES: Object("H", "rp"),
-        INPUTS: Object("I", "rp"),
-        0x60FE_00: Object("B", "r", 2),
-        OUTPUTS: Object("I", "rwp"),
-        OUTPUT_MASK: Object("I", "rw"),
-        0x6502_00: Object("I", "r", 1 << HOMING - 1 | 1 << CSP - 1),  # supported modes
-    }
-    factory = ((RPDO_PARAMETERS, 0x200, CONTROLWORD), (TPDO_PARAMETERS, 0x180, STATUSWORD))
-    for base, can_id, word in factory:
-        for number in range(PDO_COUNT):
-            key, first = base + (number << 8), number == 0
-            cob_id = can_id + 0x100 * number + node_id
-            objects[key] = Object("B", "r", 2)
-            objects[key + 1] = Object("I", "rw", cob_id if first else cob_id | PDO_INVALID)
-            objects[key + 2] = Object("B", "rw", 255)
-            objects[key + TO_MAPPING] = Object("B", "rw", int(first))
-            for sub in range(1, 9):
-                default = word << 8 | 16 if first and sub == 1 else 0
-                objects[key + TO_MAPPING + sub] = Object("I", "rw", default)
+def from_file(description: Description, node_id: int) -> Dictionary:
+    """Everything that the file declares, with the maker's own objects, and nothing else."""
+    whole = read_description(Path(description.path), node_id)
+    objects = {each.key: each for each in whole.objects}
+    if VENDOR_ID in objects and objects[VENDOR_ID].value is None:
+        objects[VENDOR_ID] = objects[VENDOR_ID]._replace(value=whole.vendor_id)
+    if DEVICE_NAME in objects and not objects[DEVICE_NAME].text:
+        objects[DEVICE_NAME] = objects[DEVICE_NAME]._replace(text=whole.product)
     return objects
+
+
+def _object(key: int, code: str, access: str, value: int | None = None) -> Declared:
+    """In `access`, "w" lets it be written and "p" lets it be mapped to a PDO."""
+    writable, mappable = "w" in access, "p" in access
+    size = _SIZES[code.upper()]
+    return Declared(
+        key, size, code.islower(), True, writable, mappable and writable, mappable, value
+    )
+
+
+def _communication(name: str, device_type: int, node_id: int) -> Iterator[Declared]:
+    yield _object(DEVICE_TYPE, "I", "r", device_type)
+    yield _object(ERROR_REGISTER, "B", "rp")
+    yield _object(SYNC_ID, "I", "r", 0x80)
+    yield _object(SYNC_PERIOD, "I", "rw")
+    yield Declared(DEVICE_NAME, 0, writable=False, in_rpdo=False, in_tpdo=False, text=name)
+    yield _object(0x1014_00, "I", "r", 0x80 + node_id)
+    yield _object(PRODUCER_HEARTBEAT, "H", "rw")
+    for key, code, access in ((CONSUMER_HEARTBEAT, "I", "rw"), (VENDOR_ID, "I", "r")):
+        yield _object(key - 1, "B", "r", 1)
+        yield _object(key, code, access)
+    yield _object(ERROR_BEHAVIOUR - 1, "B", "r", 1)
+    yield _object(ERROR_BEHAVIOUR, "B", "rw")._replace(high=2)
+
+
+def _pdos(base: int, first_id: int, factory: int) -> Iterator[Declared]:
+    """Four PDOs, of which only the first is on. `factory` is its one mapping entry."""
+    for number in range(4):
+        key, first = base + (number << 8), number == 0
+        yield _object(key, "B", "r", 2)
+        yield _object(key + 1, "I", "rw", first_id + 0x100 * number | (0 if first else PDO_INVALID))
+        yield _object(key + 2, "B", "rw", 255)
+        yield _object(key + TO_MAPPING, "B", "rw", int(first))
+        for sub in range(1, 9):
+            yield _object(key + TO_MAPPING + sub, "I", "rw", factory if first and sub == 1 else 0)
+
+
+def own_drive(node_id: int) -> Dictionary:
+    """The drive of an axis that names no `eds`. It has everything that the master can use."""
+    by_type = {
+        ("H", "rp"): (ERROR_CODE, STATUSWORD, PROBE_STATUS, PROBE_EDGES, PROBE_FALLING_EDGES),
+        ("H", "rwp"): (CONTROLWORD,),
+        ("H", "rw"): (TORQUE_LIMIT, PROBE_FUNCTION),
+        ("h", "rw"): (QUICK_STOP_OPTION, FAULT_OPTION),
+        ("h", "rp"): (TORQUE,),
+        ("h", "rwp"): (TORQUE_OFFSET,),
+        ("b", "rwp"): (MODE,),
+        ("b", "rp"): (MODE_SHOWN,),
+        ("b", "rw"): (HOMING_METHOD,),
+        ("i", "rp"): (POSITION, VELOCITY, PROBE_POSITION, PROBE_FALLING_POSITION),
+        ("i", "rwp"): (TARGET, VELOCITY_OFFSET),
+        ("I", "r"): (RATED_TORQUE,),
+        ("I", "rp"): (INPUTS,),
+        ("I", "rwp"): (OUTPUTS,),
+        ("I", "rw"): (OUTPUT_MASK,),
+    }
+    objects = [
+        *_communication("Emulated drive", 0x0002_0192, node_id),
+        *_pdos(RPDO_PARAMETERS, 0x200 + node_id, CONTROLWORD << 8 | 16),
+        *_pdos(TPDO_PARAMETERS, 0x180 + node_id, STATUSWORD << 8 | 16),
+        *(_object(key, *kind) for kind, keys in by_type.items() for key in keys),
+        _object(ABORT_OPTION, "h", "rw", 3),
+        _object(PERIOD_VALUE - 1, "B", "r", 2),
+        _object(PERIOD_VALUE, "B", "rw", 1),
+        _object(PERIOD_EXPONENT, "b", "rw", -3)._replace(low=-6, high=-2),
+        _object(OUTPUTS - 1, "B", "r", 2),
+        _object(SUPPORTED_MODES, "I", "r", 1 << HOMING - 1 | 1 << CSP - 1),
+    ]
+    return {each.key: each for each in objects}
+
+
+def own_module(node_id: int, length: int) -> Dictionary:
+    """The I/O module of a table that names no `eds`. It has `length` bytes of pins each way."""
+    arrays = ((INPUT_BYTES, "rp"), (OUTPUT_BYTES, "rwp"), (ERROR_MODE, "rw"), (ERROR_VALUE, "rw"))
+    objects = [
+        *_communication("Emulated I/O module", 0x0003_0191, node_id),
+        *_pdos(RPDO_PARAMETERS, 0x200 + node_id, OUTPUT_BYTES + 1 << 8 | 8),
+        *_pdos(TPDO_PARAMETERS, 0x180 + node_id, INPUT_BYTES + 1 << 8 | 8),
+        *(_object(key, "B", "r", length) for key, _ in arrays),
+        *(_object(key + n + 1, "B", access) for key, access in arrays for n in range(length)),
+    ]
+    return {each.key: each for each in objects}

@@ -1,9 +1,13 @@
-"""The CiA 402 half of an emulated drive: state machine, modes, outputs and touch probe."""
+"""An emulated CiA 402 drive: its state machine, modes, outputs and touch probe."""
 
-from controller.drives.cia402.filters import Debounce
+import math
+
+from controller.drives.cia402.duty import Duty
 from controller.machine import Axis
 from hil_sim.drives.cia402 import dictionary as od
-from hil_sim.drives.cia402.motion import Motion
+from hil_sim.drives.cia402.device import HEARTBEAT_LOST, Device
+from hil_sim.drives.cia402.motion import Motion, signed
+from hil_sim.drives.quirks import DriveQuirks
 from hil_sim.drives.servo import Servo
 
 # A state is its statusword.
@@ -11,129 +15,216 @@ DISABLED, READY, SWITCHED_ON, ENABLED = 0x240, 0x231, 0x233, 0x237
 QUICK_STOPPING, FAULT_REACTION, FAULT = 0x217, 0x21F, 0x208
 
 REFERENCE_LIMIT = 0x8612
+_TORQUE_LIMITS = (
+    od.TORQUE_LIMIT,
+    od.CURRENT_LIMIT,
+    od.POSITIVE_TORQUE_LIMIT,
+    od.NEGATIVE_TORQUE_LIMIT,
+)
+_TARGETS = {od.CSP: od.TARGET, od.INTERPOLATED: od.INTERPOLATION_TARGET}
+_RARELY_MAPPED = {
+    *(od.INPUTS, od.VELOCITY, od.PROBE_STATUS, od.PROBE_POSITION, od.PROBE_EDGES),
+    *(od.PROBE_FALLING_POSITION, od.PROBE_FALLING_EDGES),
+}
 
 
-class Drive:
-    def __init__(self, axis: Axis, servo: Servo, values: dict[int, int], ours: bool) -> None:
-        self.motion = Motion(axis, servo)
-        self.frozen = False
-        self.errors: list[int] = []  # codes waiting to go out as EMCY
-        self._axis = axis
-        self._servo = servo
-        self._values = values
-        self._ours = ours  # False: the line runs the motor, and the bus only reads it
+class Drive(Device):
+    """A protection that its dictionary lacks is absent, unless the axis states that it was set."""
+
+    def __init__(
+        self, duty: Duty, axis: Axis, objects: od.Dictionary, servo: Servo, quirks: DriveQuirks
+    ) -> None:
+        super().__init__(objects)
+        self.motion = Motion(axis, servo, quirks)
+        self.counter = self.motion.counter
+        self._duty, self._axis, self._servo, self._quirks = duty, axis, servo, quirks
+        self._ours = duty.driven  # False: the line runs the motor, and the bus only reads it
         self._state = DISABLED
         self._after_stop: int | None = None  # the state to enter once the torque is off
-        self._controlword = Debounce(0, 2)
         self._idle = int(axis.drive.brake_inverted)  # the output word that energises no terminal
-        self._outputs = Debounce(self._idle, 2)
-        self._obeyed = 0
-        self._homing = self._homing_failed = False
-        self._edges_seen = 0
+        self._terminals = -1 if quirks.outputs > 16 else (1 << 16 + quirks.outputs) - 0xFFFF - 1 | 1
+        self._obeyed = self._edges_seen = 0
+        self._homing = self._homing_failed = self._samples_all = self._offset_mapped = False
+        self._mode_due = math.inf
+        self._commission()
+
+    def _commission(self) -> None:
+        """Set what a fitter would set with the maker's tool, and what the file leaves open."""
+        motor, drive, stored = self._axis.motor, self._axis.drive, self.stored
+        per_newton_metre = 1e6 if self._quirks.rated_torque_unit == "uNm" else 1e3
+        rated = round(per_newton_metre * motor.rated_torque / abs(drive.gear_ratio))
+        stored[od.RATED_TORQUE] = min(rated, 2**32 - 1)
+        for key in _TORQUE_LIMITS:
+            stored[key] = min(0xFFFF, round(1000 * motor.max_torque / motor.rated_torque))
+        if "torque_limit" in self._duty.preset:
+            stored[od.CURRENT_LIMIT] = round(1000 * drive.torque_limit / motor.rated_torque)
+        protections = (
+            ("link_reaction", od.ABORT_OPTION, 1),
+            ("fault_reaction", od.FAULT_OPTION, 2),
+            ("quick_stop", od.QUICK_STOP_OPTION, 2),
+        )
+        for name, key, value in protections:
+            if name in self._duty.preset:
+                stored[key] = value
+            elif key in self.objects:
+                self.default(key, value)
+        stored[od.OUTPUTS] = self._idle
+        if od.OUTPUT_MASK not in self.objects:
+            stored[od.OUTPUT_MASK] = 0xFFFF_FFFF
+        if od.PERIOD_VALUE in self.objects:  # Otherwise it takes the period from the SYNCs.
+            self.default(od.PERIOD_VALUE, 1)
+        self.default(od.PERIOD_EXPONENT, -3)
+        if not stored.get(od.SUPPORTED_MODES):
+            wanted = self._quirks.modes or ["interpolated", "csp"]
+            modes = {od.HOMING: od.HOMING_METHOD}
+            modes |= {od.INTERPOLATED: od.INTERPOLATION_TARGET} if "interpolated" in wanted else {}
+            modes |= {od.CSP: od.TARGET} if "csp" in wanted else {}
+            possible = (mode for mode, needs in modes.items() if needs in self.objects)
+            stored[od.SUPPORTED_MODES] = sum(1 << mode - 1 for mode in possible)
+        stored[od.MODE_SHOWN] = stored.get(od.MODE, 0)
 
     @property
     def faulted(self) -> bool:
         return self._state in (FAULT_REACTION, FAULT)
 
+    def accepts(self, key: int, value: int) -> bool:
+        if key == od.MODE and value > 0 and not self.values[od.SUPPORTED_MODES] >> value - 1 & 1:
+            return False
+        return super().accepts(key, value)
+
+    def map(self, received: set[int], sent: set[int]) -> None:
+        self._samples_all = bool(sent & _RARELY_MAPPED)
+        self._offset_mapped = od.VELOCITY_OFFSET in received
+
     def power_up(self) -> None:
-        """The caller has restored the dictionary."""
+        super().power_up()
         if self._ours and self._servo.powered:
             self._servo.disable()
-        self._state, self._after_stop = DISABLED, None
-        self._controlword = Debounce(0, 2)
+        self._state, self._after_stop, self._mode_due = DISABLED, None, math.inf
         self._obeyed = 0
         self._homing = False
-        self.errors.clear()
-        self.outputs_off()
+        self.motion.set_units(self.values[od.POSITION_UNIT], self.values[od.VELOCITY_UNIT])
+        self._outputs_off()
 
-    def outputs_off(self) -> None:
-        self._outputs = Debounce(self._idle, 2)
-        self._values[od.OUTPUTS] = self._idle
+    def _outputs_off(self) -> None:
+        self.values[od.OUTPUTS] = self._idle
         self._servo.outputs = 0
 
-    def trip(self, code: int) -> None:
-        self.outputs_off()
-        if self.faulted:
-            return
-        self._values[od.ERROR_CODE] = code
-        self._values[od.ERROR_REGISTER] = 0x11 if code >> 8 == 0x81 else 0x01
-        self.errors.append(code)
+    def _stop(self, option: int) -> None:
+        """Option 0 cuts the torque at once. The others stop on a ramp."""
         if self._ours and self._servo.powered:
-            self._servo.quick_stop()
-        self._state, self._after_stop = FAULT_REACTION, FAULT
+            if option:
+                self._servo.quick_stop()
+            else:
+                self._servo.coast()
 
-    def connection_lost(self) -> None:
-        self.outputs_off()
-        if self._state == ENABLED:
-            self._quick_stop()
+    def trip(self, code: int, option_key: int = od.FAULT_OPTION) -> None:
+        self._outputs_off()
+        if not self.faulted:
+            self.values[od.ERROR_CODE] = code
+            self.report(code)
+            self._stop(self.values[option_key])
+            self._state, self._after_stop = FAULT_REACTION, FAULT
+
+    def host_lost(self) -> None:
+        option = self.values[od.ABORT_OPTION]
+        if option == 2:
+            self._stop(0)
+        if option:
+            self.trip(HEARTBEAT_LOST, od.QUICK_STOP_OPTION if option == 3 else od.FAULT_OPTION)
+        else:
+            self.report(HEARTBEAT_LOST)
+
+    def leave_operation(self) -> None:
+        if self.values[od.ABORT_OPTION]:
+            self._outputs_off()
+            if self._state == ENABLED:
+                self._quick_stop()
 
     def _quick_stop(self) -> None:
-        self._servo.quick_stop()
-        self._state, self._after_stop = QUICK_STOPPING, DISABLED
+        option = self.values[od.QUICK_STOP_OPTION]
+        self._stop(option)
+        stays = option >= 5 or self._quirks.stays_in_quick_stop
+        self._state, self._after_stop = QUICK_STOPPING, QUICK_STOPPING if stays else DISABLED
 
-    def supervise(self) -> None:
+    def supervise(self, now: float) -> None:
         servo = self._servo
         if servo.fault_code:
             self.trip(servo.fault_code)
+        if now >= self._mode_due:
+            self._show_mode(now)
         if self._after_stop is not None:
             if not (self._ours and servo.powered):
                 self._state, self._after_stop = self._after_stop, None
-        elif self._state == ENABLED and not servo.powered:  # safe torque off
+        elif self._state == ENABLED and not servo.powered:  # Safe torque off has acted.
             self._state = DISABLED
 
+    def _show_mode(self, now: float) -> None:
+        self.values[od.MODE_SHOWN], self._mode_due = self.values[od.MODE], math.inf
+        self._homing = self._homing_failed = False
+        self.motion.hold(now)
+
     def written(self, now: float, key: int) -> None:
-        """An object was written outside the cycle, and takes effect at once."""
-        value = self._values[key]
+        values = self.values
         if key == od.CONTROLWORD:
-            self._controlword = Debounce(value, 2)
-            self._obey(now, value)
-        elif key == od.MODE and value != self._values[od.MODE_SHOWN]:
-            self._values[od.MODE_SHOWN] = value
-            self._homing = self._homing_failed = False
-            self.motion.hold(now)
-        elif key == od.TORQUE_LIMIT:
-            motor = self._axis.motor
-            self._servo.torque_limit = min(motor.max_torque, value / 1000 * motor.rated_torque)
+            self._obey(now, values[key])
+        elif key == od.MODE and values[key] == values[od.MODE_SHOWN]:
+            self._mode_due = math.inf
+        elif key == od.MODE:
+            self._mode_due = min(self._mode_due, now + self._quirks.mode_delay_ms / 1e3)
+            self.supervise(now)
+        elif key in _TORQUE_LIMITS:
+            motor, share = self._axis.motor, min(values[each] for each in _TORQUE_LIMITS) / 1000
+            self._servo.torque_limit = min(motor.max_torque, share * motor.rated_torque)
         elif key in (od.OUTPUTS, od.OUTPUT_MASK):
-            self._outputs = Debounce(self._values[od.OUTPUTS], 2)
-            self._switch_outputs()
+            values[od.OUTPUTS] = (
+                self._idle if self.faulted else values[od.OUTPUTS] & self._terminals
+            )
+            self._servo.outputs = (values[od.OUTPUTS] ^ self._idle) & values[od.OUTPUT_MASK]
+        elif key in (od.POSITION_UNIT, od.VELOCITY_UNIT):
+            self.motion.set_units(values[od.POSITION_UNIT], values[od.VELOCITY_UNIT])
         elif key == od.PROBE_FUNCTION:
             self._edges_seen = self._servo.probe[0]
-            self._values[od.PROBE_STATUS] = value & 1
-
-    def _switch_outputs(self) -> None:
-        mask = 0 if self.faulted else self._values[od.OUTPUT_MASK]
-        self._servo.outputs = (self._outputs.value ^ self._idle) & mask
+            values[od.PROBE_STATUS] = values[key] & 1
 
     def sync(self, slot: float, period: float, fresh: dict[int, int]) -> float:
-        """Act on the objects received since the last SYNC. Returns the time to sample at."""
-        word, controlword = fresh.get(od.CONTROLWORD), self._controlword
-        if word is not None and (
-            word != controlword.value or controlword.pending or self._state != ENABLED
-        ):
-            controlword.update(word)
-            self._obey(slot - period, controlword.value)
+        values, motion = self.values, self.motion
+        word = fresh.get(od.CONTROLWORD)
+        if word is not None and (word != self._obeyed or self._state != ENABLED):
+            self._obey(slot - period, word)
         if od.MODE in fresh:
             self.written(slot - period, od.MODE)
         if od.OUTPUTS in fresh:
-            self._outputs.update(fresh[od.OUTPUTS])
-            self._switch_outputs()
-        running = self._state == ENABLED and self._after_stop is None
-        if running and self._values[od.MODE_SHOWN] == od.CSP:
-            slot = self.motion.true_slot(slot, period, fresh)
-            if not self.motion.follow(slot, period, fresh):
-                self.trip(REFERENCE_LIMIT)
+            self.written(slot, od.OUTPUTS)
+        if not self._follows():
+            return slot
+        cyclic = values[od.MODE_SHOWN] == od.CSP
+        target = fresh.get(_TARGETS[values[od.MODE_SHOWN]])
+        slot = motion.true_slot(slot, period, target)
+        motion.has_velocity_offset = cyclic and self._offset_mapped
+        torque = values[od.TORQUE_OFFSET] if cyclic else 0
+        if not motion.follow(slot, period, target, values[od.VELOCITY_OFFSET], torque):
+            self.trip(REFERENCE_LIMIT)
         return slot
+
+    def _follows(self) -> bool:
+        mode = self.values[od.MODE_SHOWN]
+        interpolates = mode == od.CSP or (mode == od.INTERPOLATED and self._obeyed & 0x10 != 0)
+        return interpolates and self._state == ENABLED and self._after_stop is None
 
     def _obey(self, now: float, word: int) -> None:
         rising, self._obeyed = word & ~self._obeyed, word
         state = self._state
         if state == FAULT and rising & 0x80:
-            self._servo.fault_code = 0
-            self._values[od.ERROR_CODE] = self._values[od.ERROR_REGISTER] = 0
-            self.errors.append(0)
+            self._servo.fault_code = self.values[od.ERROR_CODE] = 0
+            self.report(0)
             self._state = DISABLED
-        if self.faulted or word & 0x80 or state == QUICK_STOPPING or not self._ours:
+        if self.faulted or word & 0x80 or not self._ours:
+            return
+        if state == QUICK_STOPPING:
+            if not word & 0x02:  # Disabling the voltage ends a quick stop, even one under way.
+                self._stop(0)
+                self._state, self._after_stop = DISABLED, None
             return
         if word & 0x06 != 0x06:
             wanted = DISABLED
@@ -154,39 +245,51 @@ class Drive:
             if self._after_stop is None:
                 self._servo.disable()
             self._after_stop = wanted
-        elif rising & 0x10 and self._values[od.MODE_SHOWN] == od.HOMING:
-            self._homing_failed = self._values[od.HOMING_METHOD] == 0
+        elif rising & 0x10 and self.values[od.MODE_SHOWN] == od.HOMING:
+            self._homing_failed = self.values[od.HOMING_METHOD] == 0
             self._homing = not self._homing_failed
             if self._homing:
                 self._servo.home()
+        elif rising & 0x10:
+            self.motion.hold(now)
 
-    def sample(self, age: float) -> None:
-        values, status = self._values, self._state
-        if status == ENABLED and self._after_stop is None:
-            if values[od.MODE_SHOWN] == od.CSP:
-                status |= 0x1000 if self._servo.following else 0
-            elif self._homing_failed:
+    def sample(self, age: float, everything: bool = False) -> None:
+        values, status = self.values, self._state
+        if self._follows():
+            status |= 0x1000 if self._servo.following and self._quirks.sets_bit_12 else 0
+        elif status == ENABLED and self._after_stop is None and values[od.MODE_SHOWN] == od.HOMING:
+            if self._homing_failed:
                 status |= 0x2000
             elif not self._homing:
                 status |= 0x0400
             elif self._servo.homed:
                 status |= 0x1400
-                self.motion.origin = self._axis.drive.zero_counts
+                self.counter.origin = self._axis.drive.zero_counts
         values[od.STATUSWORD] = status
         if not self.frozen:
             self.motion.sample(age, values)
+        if everything or self._samples_all:
+            values[od.INPUTS] = self._servo.inputs
+            values[od.VELOCITY] = self.motion.velocity()
+            self._sample_probe()
 
-    def sample_extras(self) -> None:
-        """The objects that few mappings need."""
-        values = self._values
-        values[od.INPUTS] = self._servo.inputs
-        values[od.VELOCITY] = self.motion.velocity()
+    def _sample_probe(self) -> None:
+        """A neck makes the input rise, or fall if the sensor is active low."""
+        values, sensor = self.values, self._duty.probed
         edges, position = self._servo.probe
+        if sensor is None or edges == self._edges_seen:
+            return
+        armed, stored, count, latch = (0x11, 0x02, od.PROBE_EDGES, od.PROBE_POSITION)
+        if sensor.active_low:
+            armed, stored, count, latch = (
+                0x21,
+                0x04,
+                od.PROBE_FALLING_EDGES,
+                od.PROBE_FALLING_POSITION,
+            )
         function = values[od.PROBE_FUNCTION]
-        if edges != self._edges_seen and function & 0x11 == 0x11:
-            if function & 0x02 or not values[od.PROBE_STATUS] & 0x02:
-                new_edges = edges - self._edges_seen
-                values[od.PROBE_EDGES] = (values[od.PROBE_EDGES] + new_edges) & 0xFFFF
-                values[od.PROBE_POSITION] = self.motion.counter(position)
-                values[od.PROBE_STATUS] |= 0x02
-            self._edges_seen = edges
+        if function & armed == armed and (function & 0x02 or not values[od.PROBE_STATUS] & stored):
+            values[count] = (values[count] + edges - self._edges_seen) & 0xFFFF
+            values[latch] = signed(self.counter.at(position))
+            values[od.PROBE_STATUS] |= stored
+        self._edges_seen = edges

@@ -16,7 +16,8 @@ class _Loopback:
         return self._plugged_in().transmit()
 
     def write(self, data: bytes) -> None:
-        self._plugged_in().receive(self._clock(), data)
+        if not self._plugged_in().receive(self._clock(), data):
+            raise BlockingIOError
 
     def close(self) -> None:
         self._adapter.transmit()  # unread bytes do not outlive a port

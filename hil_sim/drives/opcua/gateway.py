@@ -1,7 +1,7 @@
 """The gateway's program, without I/O: who holds it, the buffer, the watchdog and the valves."""
 
 from collections import deque
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from math import inf
 from random import Random
 
@@ -9,8 +9,8 @@ from controller.drives.interface import Power
 from controller.drives.opcua import frames
 from controller.drives.opcua.frames import LATCHES, MICROSECONDS, Command, Frame, Point, ahead
 from controller.machine import BELT, Machine
+from hil_sim.drives.cabinet import Cabinet
 from hil_sim.drives.opcua.axis import WATCHDOG_EXPIRED, GatewayAxis
-from hil_sim.drives.servo import Servo
 
 _FURTHEST = 0.5  # s ahead that a point may be stamped
 _LONGEST_WATCHDOG = 5.0  # s
@@ -18,11 +18,9 @@ _UPTIME = 2140.0  # s: the clock word wraps a few seconds into every run
 
 
 class GatewayEmulator:
-    """`servos` is by axis name. `cycle` is the time from one `advance` to the next."""
+    """`cycle` is the time from one `advance` to the next."""
 
-    def __init__(
-        self, machine: Machine, servos: Mapping[str, Servo], cycle: float, rng: Random
-    ) -> None:
+    def __init__(self, machine: Machine, cabinet: Cabinet, cycle: float, rng: Random) -> None:
         assert machine.gateway is not None
         self.silent = self.unplugged = False  # whoever carries our frames passes none
         self.loss = 0.0  # probability that a command is overwritten before we see it
@@ -33,14 +31,14 @@ class GatewayEmulator:
         self.refused = self.missed = self.underruns = 0
         self.axes = {
             axis.name: GatewayAxis(
-                axis, machine.loop, servos[axis.name], index != BELT or machine.belt.driven
+                axis, machine.loop, cabinet.servos[axis.name], index != BELT or machine.belt.driven
             )
             for index, axis in enumerate(machine.axes)
         }
         self._axes = list(self.axes.values())
         self._layout = frames.Layout(len(machine.axes), machine.gateway.points)
-        self._wiring, self._cycle = machine.wiring, cycle
-        self._belt, self._valve_servo = self._axes[BELT].servo, servos[machine.wiring.valve_axis]
+        self._cabinet, self._cycle = cabinet, cycle
+        self._belt = self._axes[BELT].servo
         self._buffer: deque[tuple[float, Point]] = deque()
         self._expires_at: float | None = None  # None: nobody holds us
         self._statuses = self._edges = 0
@@ -61,7 +59,8 @@ class GatewayEmulator:
     def reboot(self, axis: str) -> None:
         """A gateway that loses a drive ends the session."""
         self.restart()
-        self.axes[axis].forget_home()
+        if axis in self.axes:  # It may be an I/O module.
+            self.axes[axis].forget_home()
 
     def trip(self, axis: str, code: int) -> None:
         self.axes[axis].trip(code)
@@ -157,12 +156,7 @@ class GatewayEmulator:
     def _shut_valves(self) -> None:
         """They stay shut until a point asks for that too."""
         self._valves_blocked = True
-        self._set_valves(0)
-
-    def _set_valves(self, valves: int) -> None:
-        first, mask = self._wiring.first_valve_bit, (1 << self._wiring.valve_count) - 1
-        servo = self._valve_servo
-        servo.outputs = servo.outputs & ~(mask << first) | (valves & mask) << first
+        self._cabinet.switch_valves(0)
 
     def advance(self, now: float) -> None:
         """One cycle: the servos have been stepped up to `now`, and are aimed for the next."""
@@ -181,7 +175,7 @@ class GatewayEmulator:
             for axis, power, target in zip(axes, point.powers, point.targets, strict=True):
                 axis.take(time, power, target)
             self._valves_blocked &= point.valves != 0
-            self._set_valves(0 if self._valves_blocked else point.valves)
+            self._cabinet.switch_valves(0 if self._valves_blocked else point.valves)
         self._aim(at)
         if sum(axis.running for axis in axes) < running or any(axis.fault for axis in axes):
             self._shut_valves()
@@ -202,7 +196,7 @@ class GatewayEmulator:
                 axis.aim(at, None)
 
     def status(self, now: float) -> Frame:
-        wiring, inputs = self._wiring, self._belt.inputs
+        signal = self._cabinet.signal
         head = frames.StatusHead(
             clock=self._clock(now),
             session=self._session,
@@ -213,9 +207,9 @@ class GatewayEmulator:
             refused=self.refused,
             missed=self.missed,
             underruns=self.underruns,
-            inputs=(inputs >> wiring.bottle_sensor_bit & 1) * frames.BOTTLE_SENSOR
-            | (inputs >> wiring.estop_ok_bit & 1) * frames.ESTOP_OK
-            | (inputs >> wiring.blocked_bit & 1) * frames.BLOCKED,
+            inputs=signal("bottle_sensor") * frames.BOTTLE_SENSOR
+            | signal("estop_ok") * frames.ESTOP_OK
+            | signal("blocked") * frames.BLOCKED,
             edges=self._edges,
         )
         self._statuses += 1

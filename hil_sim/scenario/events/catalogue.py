@@ -34,6 +34,7 @@ AnyEvent = Annotated[
     | fault.HostStall
     | fault.LinkDown
     | fault.Unplug
+    | fault.RefuseFrames
     | fault.BadFrames
     | host.Kill
     | host.ClockStep

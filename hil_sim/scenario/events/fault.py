@@ -73,7 +73,7 @@ class DriveFault(TimedEvent):
 
 class Reboot(TimedEvent):
     do: Literal["reboot"]
-    axis: Name
+    axis: Name  # or an I/O module
 
     def apply(self, stage: Stage) -> None:
         stage.disobey()
@@ -129,6 +129,21 @@ class Unplug(PortEvent):
     def apply(self, stage: Stage) -> None:
         stage.disobey(self.for_s)
         self._hold(stage, "unplugged", True)
+
+
+class RefuseFrames(PortEvent):
+    """The adapter does not send the host's frames, as when its buffers are full."""
+
+    do: Literal["refuse_frames"]
+    only_valves: bool = False
+
+    def apply(self, stage: Stage) -> None:
+        if stage.gateway:
+            stage.notes.append("a gateway has no adapter, so no frames were refused")
+            return
+        if not self.only_valves:
+            stage.disobey(self.for_s)
+        self._hold(stage, "refuses_valves" if self.only_valves else "refuses_all", True)
 
 
 class BadFrames(PortEvent):

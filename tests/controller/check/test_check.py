@@ -102,7 +102,7 @@ def test_a_refusal_gives_the_fastest_rate_that_passes(recipe, overrides, change,
     [
         ({}, {"start_y": 0.6}, r"j2 in phase 1 .* the arm reaches from"),
         ({}, {"needle": 0.018}, r"neck clearance.* 1\.50 mm on each side"),
-        ({"wiring": {"valve_count": 6}}, {}, "8 nozzles, but wiring.valve_count is 6"),
+        ({"wiring": {"valve_count": 6}}, {}, "8 nozzles, but only 6 valves are wired"),
         ({"wiring": {"valve_axis": "belt"}, "belt": {"control": "followed"}}, {}, "the line owns"),
         ({"port": {"arm": {"bitrate_kbit_s": 250}}}, {}, "bus load: port arm"),
         ({"belt": {"sensor_x_mm": -300}}, {}, "bottle sensor"),

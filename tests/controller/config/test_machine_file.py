@@ -1,4 +1,5 @@
 import math
+from pathlib import Path
 
 import pytest
 
@@ -147,3 +148,47 @@ def test_all_problems_come_at_once():
 def test_the_polarity_of_a_brake_output_is_never_guessed():
     (problem,) = problems({"axis": {"j1": {"brake": "output"}}})
     assert problem.startswith("axis.j1.brake_output_high: missing")
+
+
+@pytest.mark.parametrize("typed", ["57:11", " 57 : 11", "57/11", "57：11"])  # noqa: RUF001
+def test_a_gear_ratio_as_a_fraction_does_not_drift(typed):
+    keys = {"gear_ratio": typed, "homing_method": 33}
+    drive = load_machine(overrides={"feed": {"candy": keys}}).axes[5].drive
+    turns = 11 * 40_000_000  # That is ten years of this crank.
+    assert abs(drive.counts_per_rad * math.tau * turns - 57 * 40_000_000 * 131072) <= 1
+
+
+@pytest.mark.parametrize("typed", ["57:0", "5.7:1.1", "57:11:2", "fast"])
+def test_a_bad_gear_ratio_is_refused(typed):
+    (problem,) = problems({"axis": {"j1": {"gear_ratio": typed}}})
+    assert problem.endswith('not a ratio. Write a number, or two whole numbers as in "57:11"')
+
+
+@pytest.mark.parametrize(
+    ("signals", "problem"),
+    [
+        ({"valve_1": {"bit": 0}}, "signal.valve_1.bit = 0: the same pin as valve_0"),
+        ({"blocked": {"node": "pannel"}}, "no such module or axis. Did you mean panel?"),
+        ({"blocked": {"node": "candy", "bit": 32}}, "a drive has bits 0 to 31"),
+        ({"valve_0": {"node": "j1"}}, "a drive's output 0 is its brake"),
+        ({"valve_2": {"node": "j1", "active": "low"}}, "which would open this valve"),
+        ({"valve_9": {"node": "panel", "bit": 9}}, "signal.valve_8: missing"),
+        ({"estop": {"node": "panel", "bit": 9}}, "no such signal. Did you mean estop_ok?"),
+        ({"valve_8": {"bit": 9}}, "signal.valve_8.node: missing"),
+    ],
+)
+def test_a_badly_wired_signal_is_refused_by_name(signals, problem):
+    (found,) = problems({"signal": signals})
+    assert problem in found
+
+
+def test_a_module_shares_the_names_and_node_ids_of_the_axes():
+    assert "duplicate node id: j3" in problems({"io": {"panel": {"node_id": 3}}})[0]
+    assert "another axis or module has this name" in problems({"io": {"Candy": {}}})[0]
+
+
+def test_wiring_and_signal_in_one_file_are_refused(tmp_path):
+    old = (Path(__file__).parents[2] / "first_release/machine.toml").read_text("utf-8")
+    (tmp_path / "machine.toml").write_text(SHIPPED + old[old.index("[wiring]") :], "utf-8")
+    with pytest.raises(ConfigError, match=r"wiring: the \[signal\] table says where"):
+        load_machine(tmp_path)

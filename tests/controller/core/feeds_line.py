@@ -69,7 +69,7 @@ class Line:
         self.now += PERIOD
         self._moved += self.speed * PERIOD
         self.travel = self._origin + self._moved
-        feedback.latched = None
+        feedback.latched, feedback.valves_confirmed_at = None, self.now
         if self.travel >= self.next_edge:
             feedback.latched = self.next_edge / belt.pulley_radius
             self.bottles.append(belt.sensor_x - self.recipe.neck_outer / 2 - self.next_edge)

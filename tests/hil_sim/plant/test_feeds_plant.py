@@ -65,7 +65,7 @@ def test_a_crank_that_has_slipped_on_its_shaft_strikes_the_necks():
     run = bench()
     # The encoder reads half a turn more than the crank has made, which no controller can see.
     counts = run.plant.machine.axes[5].drive.counts_per_rad * tau / 2
-    run.stage.adapters["feeds"]._by_axis["candy"].drive.motion.origin += round(counts)
+    run.stage.adapters["feeds"].network.nodes["candy"].device.counter.origin += round(counts)
     run.run_until(lambda: run.plant.judge.collisions, 6)
     result = run.result()
     assert result.alarms == []
@@ -74,7 +74,7 @@ def test_a_crank_that_has_slipped_on_its_shaft_strikes_the_necks():
 
 def test_ramps_a_counter_wrap_and_a_stop_strike_nothing():
     run = bench()
-    run.stage.adapters["feeds"].set_counter("foil", 2**31 - 1)
+    run.stage.adapters["feeds"].network.set_counter("foil", 2**31 - 1)
     run.run_until(lambda: run.plant.travel > 0.3 and run.plant.feeds["press"].among_necks)
     axis = run.plant.machine.axes[6]
     assert run.tick.feedback.axes[6].position * axis.drive.counts_per_rad > 2**31

@@ -12,7 +12,7 @@ def edges(rig, seconds):
         count = servo.probe[0]
         rig.plant.step()
         if servo.probe[0] != count:
-            assert servo.inputs >> rig.machine.wiring.bottle_sensor_bit & 1
+            assert rig.plant.cabinet.signal("bottle_sensor")
             found.append(servo.probe[1] * rig.machine.belt.pulley_radius)
     return found
 

@@ -104,15 +104,15 @@ def test_a_jam_saturates_the_drive_and_trips_it(make_rig, axis):
 
 def test_an_emergency_stop_cuts_torque_and_valves_and_the_arm_drops_onto_its_brakes(make_rig):
     rig = make_rig().enable()
-    plant, wiring = rig.plant, rig.machine.wiring
+    plant = rig.plant
     height = plant.arm.tip[1]
-    rig.servos[wiring.valve_axis].outputs = 1 << wiring.first_valve_bit
+    plant.cabinet.switch_valves(1)
     plant.set_estop(True)
     rig.servos["j1"].enable()
     rig.run(0.001)
     assert [servo.torque for servo in rig.servos.values()] == [0.0] * 8
     assert plant.valves == 0
-    assert not rig.servos["belt"].inputs >> wiring.estop_ok_bit & 1
+    assert not plant.cabinet.signal("estop_ok")
     rig.run(1.0)
     assert 0.0005 < height - plant.arm.tip[1] < 0.010
 

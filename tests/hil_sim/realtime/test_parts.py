@@ -11,7 +11,7 @@ from hil_sim.scenario.file import Scenario, make_setup
 pytest.importorskip("tty")
 
 from controller.drives.cia402.stream import open_serial
-from hil_sim.realtime.ports import Pty, SerialDevice
+from hil_sim.realtime.ports import Pty, RealDevice
 from hil_sim.realtime.runner import RealtimeRun
 from hil_sim.realtime.workspace import scratch_workspace
 
@@ -57,7 +57,7 @@ def test_an_unplugged_pty_fails_its_user_and_returns_under_the_same_name(machine
 
 def test_a_serial_device_that_goes_away_is_named(machine, tmp_path):
     cable = Pty(tmp_path / "cable")
-    device = SerialDevice(machine.ports[0], cable.device)
+    device = RealDevice(machine.ports[0], cable.device)
     device.write(b"z\r")
     os.set_blocking(cable.descriptor, True)
     assert cable.read() == b"z\r"

@@ -39,7 +39,7 @@ def test_an_event_waits_for_its_state_then_a_new_phase_then_its_delay():
 
 def test_the_shipped_wrap_comes_while_the_valve_is_open():
     run = Lockstep(load_setup("encoder-wrap"))
-    samples = next(n.samples for bus in run.drives._buses for n in bus.nodes if n.signals)
+    samples = run.drives._belt.samples
     run.run_until(lambda: samples.counts >= HALF_WRAP, timeout=10)
     assert run.plant.valves
 

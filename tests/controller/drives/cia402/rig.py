@@ -2,10 +2,12 @@
 
 import math
 import random
+import socket
 from dataclasses import replace
 
 from controller.config import load_machine
 from controller.drives.cia402.master import Cia402Drives
+from controller.drives.cia402.socketcan import SocketStream
 from controller.drives.interface import (
     AxisFeedback,
     AxisSetpoint,
@@ -15,11 +17,24 @@ from controller.drives.interface import (
     Power,
     Setpoints,
 )
-from hil_sim.drives.cia402.adapter import Adapter
+from hil_sim.drives.cabinet import Cabinet
+from hil_sim.drives.cia402.adapter import make_adapter
 from hil_sim.drives.cia402.loopback import loopback
+from hil_sim.drives.cia402.network import Network
+from hil_sim.drives.quirks import AdapterQuirks, DriveQuirks
 
-MACHINE = load_machine(overrides={"run_feeds": False})
-ESTOP_OK = 1 << MACHINE.wiring.estop_ok_bit
+
+def machine_with(**overrides):
+    return load_machine(overrides={"run_feeds": False, **overrides})
+
+
+MACHINE = machine_with()
+# This one has its valves on j3 and its inputs on the belt's drive, as the first release had.
+ON_DRIVES = machine_with(wiring={"valve_axis": "j3"})
+
+
+def with_ports(machine, **changes):
+    return replace(machine, ports=tuple(replace(port, **changes) for port in machine.ports))
 
 
 def with_drive(machine, index, **changes):
@@ -49,9 +64,9 @@ class IdealServo:
         self.position = position
         self.velocity = self.torque = self.torque_limit = self.now = 0.0
         self.outputs = self.fault_code = 0
-        self.inputs = ESTOP_OK
+        self.inputs = 0
         self.probe = (0, 0.0)
-        self.powered = self.following = self.homed = self.quick_stopped = False
+        self.powered = self.following = self.homed = self.quick_stopped = self.coasted = False
         self.aimed = None
         self._off_at = self._home_at = math.inf
 
@@ -83,26 +98,51 @@ class IdealServo:
     def disable(self):
         self.following, self.velocity, self._off_at = False, 0.0, self.now + 0.02
 
+    def coast(self):
+        self.following = self.powered = False
+        self.coasted, self.velocity = True, 0.0
+
     def home(self):
         self.homed, self.aimed, self._home_at = False, None, self.now + 0.02
+        self.velocity = 0.0
 
 
 class Rig:
-    def __init__(self, machine=MACHINE, seed=0, wrap=lambda stream: stream, drives_machine=None):
+    def __init__(
+        self,
+        machine=MACHINE,
+        seed=0,
+        wrap=lambda stream: stream,
+        drives_machine=None,
+        drives=None,
+        adapters=None,
+    ):
         self.machine = machine
         self.period = machine.loop.period
         self.ticks = 0
         self.now = 0.0
         self.servos = [IdealServo() for _ in machine.axes]
         by_name = {axis.name: servo for axis, servo in zip(machine.axes, self.servos, strict=True)}
-        rng = random.Random(seed)
+        rng, real = random.Random(seed), drives_machine or machine
+        self.cabinet = Cabinet(real, by_name)
+        self.cabinet.set_signal("estop_ok", True)
         self.adapters = {
-            port.name: Adapter(drives_machine or machine, port.name, by_name, rng)
+            port.name: make_adapter(
+                port,
+                Network(real, port.name, self.cabinet, DriveQuirks(**drives or {})),
+                rng,
+                AdapterQuirks(**adapters or {}),
+            )
             for port in machine.ports
         }
         open_stream = loopback(self.adapters, lambda: self.now)
         self._open = lambda port: wrap(open_stream(port))
         self.restart()
+
+    def device(self, name):
+        """The emulated drive, module or encoder."""
+        networks = (adapter.network for adapter in self.adapters.values())
+        return next(each.nodes[name].device for each in networks if name in each.nodes)
 
     def restart(self):
         self.drives = Cia402Drives(self.machine, self._open)
@@ -184,3 +224,29 @@ class Rig:
         axis = self.feedback.axes[index]
         error = axis.position - self.path(index, axis.sampled_at)[0]
         return abs(error * self.machine.axes[index].drive.counts_per_rad)
+
+
+class _SocketPair:
+    """The master's real SocketCAN stream, on a kernel socket that carries `struct can_frame`."""
+
+    def __init__(self, adapter_stream):
+        self._adapter = adapter_stream
+        self._near, self._far = map(SocketStream, socket.socketpair(type=socket.SOCK_SEQPACKET))
+
+    def read(self):
+        self._far.write(self._adapter.read())
+        return self._near.read()
+
+    def write(self, data):
+        self._near.write(data)
+        self._adapter.write(self._far.read())
+
+    def close(self):
+        for stream in (self._near, self._far, self._adapter):
+            stream.close()
+
+    __del__ = close
+
+
+def socketcan_rig(machine=MACHINE, **options):
+    return Rig(with_ports(machine, kind="socketcan"), wrap=_SocketPair, **options)

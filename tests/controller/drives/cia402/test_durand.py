@@ -18,13 +18,13 @@ from controller.drives.interface import (
     Power,
     Setpoints,
 )
-from tests.controller.drives.cia402.rig import MACHINE
+from tests.controller.drives.cia402.rig import ON_DRIVES
 
-J3 = replace(MACHINE, axes=MACHINE.axes[2:3])  # the axis with the valves
+J3 = replace(ON_DRIVES, axes=ON_DRIVES.axes[2:3])  # the axis with the valves
 OBJECTS = {
     Type.UNSIGNED16: (0x603F, 0x6040, 0x6041, 0x6072),
     Type.INTEGER8: (0x6060, 0x6061),
-    Type.INTEGER16: (0x6007, 0x605A, 0x6077, 0x60B2),
+    Type.INTEGER16: (0x6007, 0x605A, 0x605E, 0x6077, 0x60B2),
     Type.INTEGER32: (0x6064, 0x607A, 0x60B1),
     Type.UNSIGNED32: (0x6076,),
 }
@@ -88,6 +88,7 @@ def run(scheduler, without=None):
         # durand has no drive profile, so these lines stand in for one.
         status = {0x06: 0x21, 0x07: 0x23, 0x0F: 0x1027}.get(objects.read(0x6040, 0), 0x40)
         objects.write(0x6041, 0, status)
+        objects.write(0x6061, 0, objects.read(0x6060, 0))
         objects.write(0x6077, 0, objects.read(0x60B2, 0))
         scheduler.run(0.002)
         drives.read(tick * 0.002, feedback)
@@ -118,4 +119,5 @@ def test_the_master_configures_and_enables_a_durand_node(scheduler):
 def test_a_missing_object_is_named(scheduler):
     _, feedback = run(scheduler, without=0x6072)
     assert feedback.link is LinkState.FAILED
-    assert "j3 (node 3) refuses 0x6072:0 (torque limit): SDO abort" in feedback.link_problem
+    assert "j3 (node 3) torque_limit: nothing limits its torque" in feedback.link_problem
+    assert "it lacks 0x6072 (torque limit)" in feedback.link_problem

@@ -10,7 +10,7 @@ from controller.drives.interface import DriveState, LinkState, Power
 from controller.machine import BELT
 from hil_sim.drives.cia402 import sdo
 from hil_sim.drives.cia402.dictionary import OUTPUTS, PERIOD_EXPONENT, TPDO_PARAMETERS
-from tests.controller.drives.cia402.rig import MACHINE, Rig, eight_axes, with_drive
+from tests.controller.drives.cia402.rig import MACHINE, ON_DRIVES, Rig, eight_axes, with_drive
 
 
 def at_rate(hertz):
@@ -88,42 +88,44 @@ def test_a_brake_on_an_output_is_open_only_under_torque():
 def test_a_brake_that_a_high_output_sets_gets_the_opposite_bit():
     keys = {"brake": "output", "brake_output_high": "sets"}
     rig = Rig(load_machine(overrides={"axis": {"j1": keys}, "run_feeds": False}))
-    servo, node = rig.servos[0], rig.adapters["arm"]._by_axis["j1"]
+    servo, node = rig.servos[0], rig.device("j1")
     rig.run(0.05)
-    assert (node.drive._values[OUTPUTS], servo.outputs) == (1, 0)
+    assert (node.values[OUTPUTS], servo.outputs) == (1, 0)
     rig.enable()
-    assert (node.drive._values[OUTPUTS], servo.outputs) == (0, 1)
+    assert (node.values[OUTPUTS], servo.outputs) == (0, 1)
     rig.ask(Power.QUICK_STOP)
     rig.run(0.01)
-    assert (node.drive._values[OUTPUTS], servo.outputs) == (1, 0)
+    assert (node.values[OUTPUTS], servo.outputs) == (1, 0)
 
 
 @pytest.mark.parametrize("no_remote_frames", [0, 1 << 30])
 def test_a_drive_may_insist_on_either_value_of_the_remote_frame_bit(monkeypatch, no_remote_frames):
     refusal = sdo._refusal
 
-    def strict(objects, values, key, value):
+    def strict(device, key, value):
         is_tpdo_id = key & 0xFFFCFF == TPDO_PARAMETERS + 1
         if is_tpdo_id and value & 1 << 30 != no_remote_frames:
             return 0x06090030
-        return refusal(objects, values, key, value)
+        return refusal(device, key, value)
 
     monkeypatch.setattr(sdo, "_refusal", strict)
     rig = Rig().enable()
-    assert rig.adapters["arm"]._by_axis["j1"].values[0x1800_01] == no_remote_frames | 0x181
+    assert rig.device("j1").values[0x1800_01] == no_remote_frames | 0x181
 
 
-@pytest.mark.parametrize(("hertz", "problem"), [(500, ""), (400, "0x60C2:2")])
+@pytest.mark.parametrize(
+    ("hertz", "problem"), [(500, ""), (400, "put rate_hz = 500.0 under [loop]")]
+)
 def test_a_drive_that_counts_only_milliseconds_runs_only_at_whole_ones(hertz, problem):
     rig = Rig(at_rate(hertz))
-    objects = rig.adapters["arm"]._by_axis["j1"]._objects
-    objects[PERIOD_EXPONENT] = objects[PERIOD_EXPONENT]._replace(access="r")
+    objects = rig.device("j1").objects
+    objects[PERIOD_EXPONENT] = objects[PERIOD_EXPONENT]._replace(writable=False)
     rig.until_link(LinkState.FAILED if problem else LinkState.UP)
     assert problem in rig.feedback.link_problem
 
 
-def test_valves_and_inputs():
-    rig = Rig().enable()
+def test_valves_and_inputs_on_drives():
+    rig = Rig(ON_DRIVES).enable()
     rig.setpoints.valves = 0b1_1000_0101  # the ninth is not wired
     rig.servos[BELT].inputs = 1 << 16 | 1 << 18
     rig.run(0.008)
@@ -150,8 +152,8 @@ def test_each_edge_of_a_bouncing_sensor_is_reported_once_and_an_old_one_never():
 @pytest.mark.parametrize("direction", [1, -1])
 def test_counters_wrap_unseen(direction):
     rig = Rig(eight_axes())
-    rig.adapters["line"].set_counter("belt", direction * (2**31 - 2000))
-    rig.adapters["line"].set_counter("unscrambler", direction * (2**31 - 1))
+    rig.adapters["line"].network.set_counter("belt", direction * (2**31 - 2000))
+    rig.adapters["line"].network.set_counter("unscrambler", direction * (2**31 - 1))
     rig.enable().move(direction)
     assert math.remainder(rig.feedback.axes[4].position, math.tau) == pytest.approx(0.5, abs=1e-6)
     for _ in range(3600):
@@ -168,7 +170,7 @@ def test_counters_wrap_unseen(direction):
 
 def test_homing_and_back_to_following():
     rig = Rig(with_drive(MACHINE, 1, homing_method=33))
-    rig.adapters["arm"].set_counter("j2", 0)
+    rig.adapters["arm"].network.set_counter("j2", 0)
     rig.until_link(LinkState.UP)
     assert [axis.homed for axis in rig.feedback.axes] == [True, False, True, True]
     rig.setpoints.axes[1].power = Power.HOME
@@ -212,8 +214,9 @@ def test_a_drive_for_another_motor_is_refused():
     rig = Rig(drives_machine=with_drive(MACHINE, 0, gear_ratio=2))
     rig.until_link(LinkState.FAILED)
     assert rig.feedback.link_problem == (
-        "port arm (/dev/ttyACM0): j1 (node 1) has 20000 in 0x6076:0 (rated torque in mN·m), "
-        "where the machine file needs 40000"
+        "port arm (/dev/ttyACM0): j1 (node 1) rated_torque: it has 20000 mN·m in 0x6076 (rated "
+        "torque), where the machine file has 40 N·m. Set it up for this motor with the maker's "
+        "tool. Or, if the drive is right, put rated_torque_nm = 20.0 under [axis.j1]"
     )
 
 
@@ -228,7 +231,8 @@ def test_closing_stops_the_drives_at_once():
     rig.setpoints.valves = 1
     rig.run(0.01)
     rig.drives.close()
-    assert all(servo.quick_stopped and not servo.outputs for servo in rig.servos)
+    assert all(servo.quick_stopped for servo in rig.servos)
+    assert rig.cabinet.valves == 0
 
 
 def test_an_orderly_exit_leaves_no_fault_for_the_next_start():

@@ -2,7 +2,8 @@ import random
 
 import pytest
 
-from controller.drives.cia402.samples import Samples, Tally
+from controller.drives.cia402.frames import Tally
+from controller.drives.cia402.samples import Samples
 
 
 @pytest.mark.parametrize(("burst", "bad"), [(False, 1), (True, 0)])

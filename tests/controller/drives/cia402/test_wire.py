@@ -7,43 +7,46 @@ import re
 import select
 import termios
 import tracemalloc
+from contextlib import suppress
 from dataclasses import replace
 
 import pytest
 
 from controller.drives.cia402 import slcan
 from controller.drives.cia402.budget import MAX_BUS_LOAD, bus_loads
-from controller.drives.cia402.commands import Commands
-from controller.drives.cia402.layout import Entry
+from controller.drives.cia402.commands import Commands, Outbox
 from controller.drives.cia402.master import Cia402Drives
-from controller.drives.cia402.sdo import Step, Transfers
+from controller.drives.cia402.objects import Entry
+from controller.drives.cia402.planning import expected_plans
+from controller.drives.cia402.sdo import Request, request_frame
 from controller.drives.cia402.stream import open_serial
 from controller.drives.interface import AxisFeedback, Feedback, LinkState
-from tests.controller.drives.cia402.rig import MACHINE, Rig, eight_axes
+from tests.controller.drives.cia402.rig import MACHINE, ON_DRIVES, Rig, eight_axes
 
 
 def test_pdos_are_the_lines_that_canopen_sends():
     velocity = 5000 / MACHINE.axes[0].drive.counts_per_rad
-    lines = Commands(MACHINE, 0).motion(0x0F, 100_000, velocity, -10.0, 0)
-    assert lines.translate(slcan.UPPER_HEX) == b"t20180F00A086010006FF\rt301488130000\r"
+    (duty, plan), out = expected_plans(MACHINE)[0], Outbox()
+    Commands(duty, duty.axis, plan).send(out, 0x0F, 100_000, velocity, -10.0, 0)
+    assert slcan.encode(out.first + out.last) == b"t20180F00A086010006FF\rt301488130000\r"
 
 
 @pytest.mark.parametrize(
-    ("step", "line"),
+    ("transfer", "line"),
     [
-        (Step(Entry(0x6041, 0, "H", ""), None, read=True), b"t60184041600000000000\r"),
-        (Step(Entry(0x6060, 0, "b", ""), 8), b"t60182F60600008000000\r"),
-        (Step(Entry(0x1600, 2, "I", ""), 0x607A0020), b"t60182300160220007A60\r"),
+        (Request(Entry(0x6041, 0, "H", "")), b"t60184041600000000000\r"),
+        (Request(Entry(0x6060, 0, "b", ""), 8), b"t60182F60600008000000\r"),
+        (Request(Entry(0x1600, 2, "I", ""), 0x607A0020), b"t60182300160220007A60\r"),
     ],
 )
-def test_sdo_requests_are_the_lines_that_canopen_sends(step, line):
-    assert Transfers(1, [step], 0.002).request() == line
+def test_sdo_requests_are_the_lines_that_canopen_sends(transfer, line):
+    assert slcan.encode([request_frame(1, transfer)]) == line
 
 
 def test_frames_survive_any_chunking():
     rng = random.Random(1)
     frames = [(rng.randrange(0x800), rng.randbytes(rng.randrange(9))) for _ in range(500)]
-    data, lines, found = b"".join(slcan.encode(*frame) for frame in frames), slcan.Lines(), []
+    data, lines, found = slcan.encode(frames), slcan.Lines(), []
     while data:
         size = rng.randrange(1, 50)
         found += map(slcan.decode, lines.feed(data[:size]))
@@ -103,13 +106,18 @@ def test_a_port_that_is_not_drained_drops_whole_writes_and_never_blocks(pty):
     far_end, port = pty
     stream = open_serial(port)
     assert stream.read() == b""
+    refused = 0
     for _ in range(20_000):
-        stream.write(b"t301488130000\r")
+        try:
+            stream.write(b"t301488130000\r")
+        except BlockingIOError:
+            refused += 1
     received = b""
     while select.select([far_end], [], [], 0.05)[0]:
         received += far_end.read(65536)
-        stream.write(b"")
-    assert len(received) < 100_000
+        with suppress(BlockingIOError):
+            stream.write(b"")
+    assert len(received) == 14 * (20_000 - refused) < 100_000
     assert set(received.split(b"\r")[:-1]) == {b"t301488130000"}
     far_end.close()
     with pytest.raises(OSError, match="Input/output error"):
@@ -118,10 +126,11 @@ def test_a_port_that_is_not_drained_drops_whole_writes_and_never_blocks(pty):
 
 
 def test_the_reference_machine_fits_its_buses_but_not_a_slow_uart():
-    assert bus_loads(MACHINE) == pytest.approx({"arm": 0.608, "line": 0.3215})
+    assert bus_loads(MACHINE) == pytest.approx({"arm": 0.6595, "line": 0.274})
+    assert bus_loads(ON_DRIVES) == pytest.approx({"arm": 0.608, "line": 0.3215})
     assert max(bus_loads(eight_axes()).values()) < MAX_BUS_LOAD
     uart = tuple(replace(port, native_usb=False, baud=115_200) for port in MACHINE.ports)
-    assert bus_loads(replace(MACHINE, ports=uart))["arm"] == pytest.approx(
+    assert bus_loads(replace(ON_DRIVES, ports=uart))["arm"] == pytest.approx(
         (122 * 500 + 8 * 50) * 10 / 115_200
     )
 

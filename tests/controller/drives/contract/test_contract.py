@@ -1,4 +1,4 @@
-"""What the core may expect of `Drives`. Every test runs against both transports."""
+"""What the core may expect of `Drives`. Every test runs against each transport and kind of port."""
 
 import math
 from dataclasses import replace
@@ -7,13 +7,27 @@ import pytest
 
 from controller.drives.interface import DriveState, LinkState, Power
 from controller.machine import BELT
-from tests.controller.drives.cia402.rig import ESTOP_OK, MACHINE, Rig, eight_axes, with_drive
+from tests.controller.drives.cia402.rig import (
+    MACHINE,
+    ON_DRIVES,
+    Rig,
+    eight_axes,
+    socketcan_rig,
+    with_drive,
+)
 from tests.controller.drives.opcua.rig import GatewayRig
 
-WIRING, WATCHDOG = MACHINE.wiring, MACHINE.loop.watchdog
+WATCHDOG = MACHINE.loop.watchdog
 
 
-@pytest.fixture(params=[Rig, GatewayRig], ids=["serial", "opcua"])
+def on_drives(machine=MACHINE, **options):
+    return Rig(replace(machine, wiring=ON_DRIVES.wiring, modules=()), **options)
+
+
+@pytest.fixture(
+    params=[Rig, on_drives, socketcan_rig, GatewayRig],
+    ids=["slcan", "slcan, wired to drives", "socketcan", "opcua"],
+)
 def make_rig(request):
     return request.param
 
@@ -24,8 +38,7 @@ def rig(make_rig):
 
 
 def valves(rig):
-    index = [axis.name for axis in rig.machine.axes].index(WIRING.valve_axis)
-    return rig.servos[index].outputs >> WIRING.first_valve_bit
+    return rig.cabinet.valves
 
 
 def filling(rig):
@@ -58,7 +71,7 @@ def test_it_connects_with_everything_off(make_rig):
         [0.5] * len(rig.servos), abs=1e-3
     )
     assert rig.feedback.estop_ok
-    assert not any(servo.powered or servo.outputs for servo in rig.servos)
+    assert not (valves(rig) or any(servo.powered for servo in rig.servos))
     limits = [axis.drive.torque_limit for axis in rig.machine.axes]
     assert [servo.torque_limit for servo in rig.servos] == pytest.approx(limits, rel=1e-3)
 
@@ -129,7 +142,8 @@ def test_lost_power_never_returns_unasked(rig):
 
 def test_inputs_and_every_edge_arrive(rig):
     belt = rig.move().servos[BELT]
-    belt.inputs = 1 << WIRING.bottle_sensor_bit | 1 << WIRING.blocked_bit
+    for signal, true in (("bottle_sensor", True), ("blocked", True), ("estop_ok", False)):
+        rig.cabinet.set_signal(signal, true)
     edges = []
     for _ in range(12):
         rig.run(0.008)
@@ -139,7 +153,8 @@ def test_inputs_and_every_edge_arrive(rig):
     feedback = rig.feedback
     assert (feedback.bottle_sensor, feedback.blocked, feedback.estop_ok) == (True, True, False)
     assert rig.latches == pytest.approx(edges, abs=2e-4)
-    belt.inputs = ESTOP_OK
+    rig.cabinet.set_signal("estop_ok", True)
+    rig.cabinet.set_signal("blocked", False)
     rig.until(lambda: feedback.estop_ok and not feedback.blocked)
 
 
@@ -173,7 +188,7 @@ def test_a_lost_link_fails_and_only_a_reset_reconnects(rig):
     cut(rig, False)
     rig.run(0.5)
     assert rig.feedback.link is LinkState.FAILED
-    assert not any(servo.powered or servo.outputs for servo in rig.servos)
+    assert not (valves(rig) or any(servo.powered for servo in rig.servos))
     clear(rig)
     assert rig.feedback.link_problem == ""
     filling(rig.enable())
@@ -187,7 +202,10 @@ def test_closing_stops_sooner_than_the_watchdog(rig):
     assert valves(rig) == 0
 
 
-def test_a_jump_in_the_setpoints_is_not_followed(rig):
+def test_a_jump_that_the_drive_refuses_is_a_fault(make_rig):
+    """The gateway's contract demands this. A CiA 402 drive may, but most obey."""
+    options = {} if make_rig is GatewayRig else {"drives": {"refuses_jumps": True}}
+    rig = make_rig(**options).enable()
     rig.run(0.05)
     rig.setpoints.axes[0].position += math.radians(20)
     rig.until(lambda: rig.states[0] is DriveState.FAULT)

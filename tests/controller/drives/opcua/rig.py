@@ -23,8 +23,7 @@ class GatewayRig(Rig):
 
     def restart(self):
         if self.gateway is None:
-            servos = {a.name: s for a, s in zip(self.machine.axes, self.servos, strict=True)}
-            self.gateway = GatewayEmulator(self.machine, servos, self.period, self._rng)
+            self.gateway = GatewayEmulator(self.machine, self.cabinet, self.period, self._rng)
             self.adapters = {"gateway": self.gateway}
         super().restart()
         self.network = Loopback(self.machine, self.gateway, lambda: self.now, self._rng)

@@ -170,10 +170,10 @@ def test_points_that_only_come_late_do_not_feed_the_watchdog(rig):
 
 def test_a_tripped_axis_shuts_the_valves_at_once_and_they_stay_shut(rig):
     rig.setpoints.valves = 1
-    rig.until(lambda: rig.servos[2].outputs)
+    rig.until(lambda: rig.cabinet.valves)
     rig.servos[0].powered = False
     rig.tick()
-    assert rig.servos[2].outputs == 0
+    assert rig.cabinet.valves == 0
     rig.run(0.1)
-    assert rig.servos[2].outputs == 0
+    assert rig.cabinet.valves == 0
     assert rig.setpoints.axes[0].power is Power.ON

@@ -4,15 +4,14 @@ import random
 
 import pytest
 
-from hil_sim.drives.cia402.adapter import MAX_WAITING_LINES, Adapter
 from hil_sim.drives.cia402.grid import Grid
-from tests.controller.drives.cia402.rig import MACHINE, IdealServo, Rig, junk
+from hil_sim.drives.cia402.network import MAX_WAITING_FRAMES
+from tests.controller.drives.cia402.rig import ON_DRIVES, Rig, junk
 
 
 @pytest.fixture
 def adapter():
-    servos = {axis.name: IdealServo() for axis in MACHINE.axes}
-    adapter = Adapter(MACHINE, "arm", servos, random.Random(0))
+    adapter = Rig().adapters["arm"]
     assert ask(adapter, b"C\rS8\r\rO\rO") == b"\r\r\r\r\a"
     return adapter
 
@@ -56,7 +55,7 @@ def test_nothing_answers_when_closed_or_at_the_wrong_bit_rate(adapter):
 
 @pytest.mark.parametrize("line", [b"t00020203", b"t00028003", b"t00028103", b"t00028203"])
 def test_leaving_operation_shuts_the_valves_and_stops_the_motor(line):
-    rig = Rig().enable()
+    rig = Rig(ON_DRIVES).enable()
     rig.setpoints.valves = 1
     rig.run(0.01)
     rig.adapters["arm"].receive(rig.now, line + b"\r")
@@ -110,7 +109,7 @@ def test_no_input_makes_the_emulator_raise_or_hoard(seed):
         noise = junk(rng, (0, 0x80, 0x200, 0x300, 0x600, 0x77B))
         adapter.receive(rig.now, b"%b\rt6018%b\rt00020100\rt0800\r" % (noise, sdo.hex().encode()))
         rig.stall(rig.period)
-    assert len(adapter.transmit()) < 24 * MAX_WAITING_LINES
+    assert len(adapter.transmit()) < 24 * MAX_WAITING_FRAMES
     rig.restart()
     adapter.reboot("j1")
     rig.setpoints.reset = True

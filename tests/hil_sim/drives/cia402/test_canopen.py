@@ -2,7 +2,6 @@
 
 import os
 import queue
-import random
 import select
 import threading
 import tty
@@ -12,8 +11,7 @@ import pytest
 from canopen import objectdictionary as od
 from canopen.profiles.p402 import BaseNode402
 
-from hil_sim.drives.cia402.adapter import Adapter
-from tests.controller.drives.cia402.rig import MACHINE, IdealServo
+from tests.controller.drives.cia402.rig import MACHINE, Rig
 
 VARIABLES = {
     od.UNSIGNED16: (0x6040, 0x6041),
@@ -46,8 +44,8 @@ def dictionary():
 @pytest.fixture
 def bench():
     """The emulator's time is its count of SYNCs, so a slow test machine changes nothing."""
-    servos = {axis.name: IdealServo() for axis in MACHINE.axes}
-    adapter = Adapter(MACHINE, "arm", servos, random.Random(0))
+    rig = Rig()
+    adapter, servos = rig.adapters["arm"], rig.cabinet.servos
     far, near = os.openpty()
     tty.setraw(near)
     done = threading.Event()

@@ -1,0 +1,29 @@
+"""What the nodes on one port share: where frames go, and the times of the SYNCs."""
+
+from collections import deque
+from collections.abc import Callable
+
+from controller.drives.cia402.frames import Tally
+from controller.machine import Port
+
+Handler = Callable[[bytes], None]
+
+
+class Traffic:
+    def __init__(self, port: Port, tally: Tally) -> None:
+        self.port = port
+        self.tally = tally
+        self.routes: dict[
+            int, tuple[int, list[Handler]]
+        ] = {}  # by id: the length, and who wants it
+        self.latency = 0  # ticks beyond the first that an answer usually takes
+        self.sync_times: deque[float] = deque([-1.0], maxlen=256)  # tick times, the newest last
+        self.lifeline_times: deque[float] = deque([-1.0], maxlen=32)  # those of our heartbeats
+
+    def sync_time(self, ago: int) -> float:
+        """The tick time of the SYNC that was sent this many before the newest."""
+        return self.sync_times[-1 - ago if ago < len(self.sync_times) else 0]
+
+    def lifeline_before(self, time: float) -> float:
+        """The tick time of the last heartbeat of ours that was sent no later than `time`."""
+        return max((sent for sent in self.lifeline_times if sent <= time), default=time)
