@@ -31,8 +31,8 @@ class Alarm(Enum):
     LinkLost = (
         103,
         Reaction.ABORT,
-        "A port or a drive does not answer.",
-        "Check the adapter, the cable and the drive's supply. Clear reconnects.",
+        "A port, a drive or an I/O module does not answer, or cannot be set up.",
+        "Mend what the detail names, or check the adapter, cable and supply. Clear reconnects.",
     )
     ValveCommandLost = (
         104,

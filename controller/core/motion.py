@@ -64,7 +64,8 @@ class Motion:
             self._sensor_lost = True
         watched = conveyor.known and not self._sensor_lost
         if watched:
-            beam_cut = feedback.bottle_sensor
+            # An input that has stopped at "cut" would invent one bottle after another.
+            beam_cut = feedback.bottle_sensor and feedback.inputs_valid
             filler.tracker.sense(
                 belt.travel, belt.speed, feedback.latched, beam_cut, feedback.latch_error
             )

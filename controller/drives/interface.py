@@ -8,6 +8,8 @@ from dataclasses import dataclass
 from enum import IntEnum
 from typing import Protocol
 
+PROBLEM_SEPARATOR = " | "  # between the problems in `Feedback.link_problem`
+
 
 class Power(IntEnum):
     """What the core wants of a drive. The transport walks the drive there."""

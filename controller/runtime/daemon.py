@@ -95,7 +95,7 @@ class _PowerUp:
     def __call__(self, event: object) -> None:
         if isinstance(event, AlarmRaised):
             if self._connecting and event.name == Alarm.LinkLost.name:
-                log.error("cannot reach the drives, so the daemon ends")
+                log.error("cannot reach the drives or set them up, so the daemon ends")
                 self.failed = True
                 self._stop.set()
         elif isinstance(event, StateChanged):

@@ -15,6 +15,7 @@ from controller.core.messages import (
     CommandAnswered,
     StateChanged,
 )
+from controller.drives.interface import PROBLEM_SEPARATOR
 
 _BACKLOG = 4096  # writes; later ones are dropped
 _CLOSING_TIME = 1.0  # s
@@ -89,8 +90,10 @@ def log_event(event: object) -> None:
     elif isinstance(event, AlarmRaised):
         alarm = Alarm[event.name]
         level = logging.ERROR if alarm.reaction >= Reaction.STOP else logging.WARNING
-        what = alarm_label(event.name, event.axis, event.detail)
-        log.log(level, "%s: %s %s", what, alarm.cause, alarm.remedy)
+        problems = event.detail.split(PROBLEM_SEPARATOR)
+        what = alarm_label(event.name, event.axis, "" if problems[1:] else event.detail)
+        listed = "".join(f"\n  - {problem}" for problem in problems) if problems[1:] else ""
+        log.log(level, "%s: %s %s%s", what, alarm.cause, alarm.remedy, listed)
     elif isinstance(event, AlarmCleared):
         log.info("%s cleared", alarm_label(event.name, event.axis))
     elif isinstance(event, CommandAnswered):

@@ -17,7 +17,9 @@ from trajectories.motor import Motor
 class AxisTable(NodeTable):
     counts_per_turn: int = Field(ge=16, le=2**31)
     """Position counts in one turn of the motor."""
-    gear_ratio: Annotated[float, MAY_BE_FRACTION] = Field(1, ge=1, le=10_000)
+    gear_ratio: Annotated[float, MAY_BE_FRACTION] = Field(
+        1, ge=1, le=10_000, json_schema_extra={"type": ["number", "string"]}
+    )
     """Motor turns for one turn of the load. Give the exact fraction, such as `"57:11"`: a rounded
     one makes a crank drift."""
     reversed: bool = False

@@ -13,7 +13,7 @@ from controller.drives.cia402.port import CanPort
 from controller.drives.cia402.samples import CONFIRMATIONS
 from controller.drives.cia402.stream import OpenStream
 from controller.drives.cia402.traffic import Traffic
-from controller.drives.interface import Feedback, Setpoints
+from controller.drives.interface import PROBLEM_SEPARATOR, Feedback, Setpoints
 from controller.machine import HEARTBEATS_PER_WATCHDOG, Loop, Port
 
 _SYNC: Final[Frame] = (SYNC, b"")
@@ -50,7 +50,9 @@ class Bus:
             return f"{where}: {self._can.problem}"
         if len(failed) == len(self.nodes) and all(node.silent for node in failed):
             where += " is silent"
-        return f"{where}: " + "; ".join(f"{node.name} {node.problem}" for node in failed)
+        return f"{where}: " + PROBLEM_SEPARATOR.join(
+            f"{node.name} {node.problem}" for node in failed
+        )
 
     def _connect(self) -> None:
         self._pings, self._ping_ticks, self._traffic.latency = [], None, 0

@@ -9,7 +9,7 @@ from controller.drives.cia402.duty import duties
 from controller.drives.cia402.edges import EdgeTimer
 from controller.drives.cia402.port import open_device
 from controller.drives.cia402.stream import OpenStream
-from controller.drives.interface import Feedback, LinkState, Setpoints
+from controller.drives.interface import PROBLEM_SEPARATOR, Feedback, LinkState, Setpoints
 from controller.machine import BELT, Machine
 
 _UP: Final = LinkState.UP
@@ -103,10 +103,12 @@ class Cia402Drives:
             feedback.link, feedback.link_problem = LinkState.CONNECTING, ""
             return
         feedback.link = LinkState.FAILED
-        feedback.link_problem = "; ".join(filter(None, (bus.problem() for bus in self._buses)))
+        feedback.link_problem = PROBLEM_SEPARATOR.join(
+            filter(None, (bus.problem() for bus in self._buses))
+        )
         if any(node.valves_failed for node in failed):
             problems = (bus.problem(only_valves=True) for bus in self._buses)
-            feedback.valve_problem = "; ".join(filter(None, problems))
+            feedback.valve_problem = PROBLEM_SEPARATOR.join(filter(None, problems))
 
     def write(self, now: float, setpoints: Setpoints) -> None:
         for bus in self._buses:

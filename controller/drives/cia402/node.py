@@ -18,7 +18,7 @@ from controller.drives.cia402.sdo import Procedure, Request, SdoClient, request_
 from controller.drives.cia402.setup import SetUp
 from controller.drives.cia402.traffic import Handler, Traffic
 from controller.drives.cia402.valves import Valves
-from controller.drives.interface import Feedback, Setpoints
+from controller.drives.interface import PROBLEM_SEPARATOR, Feedback, Setpoints
 from controller.machine import HEARTBEATS_PER_WATCHDOG
 
 _START_ALLOWANCE: Final = 1.0  # s from NMT start to the first samples
@@ -71,7 +71,7 @@ class Node:
     def _set_up(self) -> Procedure[None]:
         plan = yield from SetUp(self.duty, self._traffic.port.is_uart).run()
         if plan.problems:
-            self.fail("; ".join(self._word(problem) for problem in plan.problems))
+            self.fail(f"{PROBLEM_SEPARATOR}{self.name} ".join(map(self._word, plan.problems)))
             return
         for pdo in self.plan.tpdos:
             self._traffic.routes.pop(pdo.can_id, None)

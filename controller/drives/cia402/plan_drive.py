@@ -174,7 +174,8 @@ def _protect(planner: Planner, axis: Axis) -> None:
     planner.use(
         features.TORQUE_LIMIT,
         lambda way: planner.set_all(way.entries, (share, share)),
-        remedy=f"limit its current to {share / 10:g} % of the rated one, or {at_motor:.3g} N·m",
+        remedy=f"limit its current to the axis's torque limit. For {axis.name} that is "
+        f"{share / 10:.0f} % of the rated current, or {at_motor:.3g} N·m",
     )
     planner.use(
         features.QUICK_STOP,

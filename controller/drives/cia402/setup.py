@@ -22,7 +22,7 @@ def await_mode(mode: int, period: float) -> Procedure[bool]:
     ticks = 0
     while ticks * period < MODE_CHANGE_TIME:
         reply = yield Request(o.MODE_SHOWN)
-        if reply.holds(mode, o.MODE_SHOWN.size):
+        if reply.holds(mode, o.MODE_SHOWN.size) or reply.abort in ABSENT:
             return True
         ticks += reply.ticks
     return False
@@ -102,7 +102,7 @@ class SetUp:
 
     def _set(self, entry: Entry, value: int) -> Procedure[bool]:
         abort = yield from self._write(entry, value, read_back=True)
-        if abort is None and entry == o.MODE and self._abilities.peek(o.MODE_SHOWN):
+        if abort is None and entry == o.MODE:
             abort = None if (yield from await_mode(value, self._duty.loop.period)) else 0
         if abort is not None:
             self._abilities.learn_refusal(entry, value, abort)
