@@ -9,7 +9,10 @@ FRICTION_SMOOTHING = 0.01
 
 
 class Dynamics:
-    """Lagrange's equations in the links' absolute angles, where six numbers hold all the masses."""
+    """Lagrange's equations in the links' absolute angles.
+
+    The masses enter only through six numbers: each link's first and second moment.
+    """
 
     __slots__ = ("_joints", "_l1", "_l2", "first_moments", "second_moments")
 
@@ -18,7 +21,8 @@ class Dynamics:
         self._l1, self._l2 = arm.links[0].length, arm.links[1].length
         first: list[float] = []
         second: list[float] = []
-        carried = 0.0  # everything beyond the link, which acts on it as a mass at its far end
+        # The mass of everything beyond a link acts on that link as a point mass at its far end.
+        carried = 0.0
         for index in (2, 1, 0):
             link, joint = arm.links[index], arm.joints[index]
             mass = link.mass + (arm.payload if index == 2 else 0.0)
@@ -44,7 +48,7 @@ class Dynamics:
         return t1, t2, t3
 
     def torque(self, q: Triple, qd: Triple, qdd: Triple) -> Triple:
-        """What the motors must give: inertia, gravity and friction."""
+        """Return the joint torques, in N·m, that inertia, gravity and friction require."""
         q1, q2, q3 = q
         h1, h2, h3 = self.first_moments
         i1, i2, i3 = self.second_moments

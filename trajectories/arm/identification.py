@@ -24,33 +24,36 @@ PARAMETERS = (
     *((f"{joint} viscous friction", "N·m·s/rad") for joint in JOINT_NAMES),
     *((f"{joint} Coulomb friction", "N·m") for joint in JOINT_NAMES),
 )
-MOMENTS = 6  # they come first
-SLIDING = 3 * FRICTION_SMOOTHING  # rad/s; a slower joint may stick, with any friction at all
+MOMENTS = 6  # The first six parameters are the moments.
+# Below this speed, in rad/s, a joint may stick, and then its friction torque is unknown.
+SLIDING = 3 * FRICTION_SMOOTHING
 MOST_UNCERTAINTY = 0.1  # of a parameter's value
 _REWEIGHTINGS = 8
 _OUTLIER = 2.5  # standard deviations
 _MEDIAN_TO_SIGMA = 1.483  # for the magnitudes of normal noise
-_TORQUE_STEP = 1e-3  # of rated torque: what a drive resolves
-_SMALL_FRICTION = 5e-3  # of rated torque: friction this small need not be known relative to itself
+_TORQUE_STEP = 1e-3  # A drive's torque resolution, as a fraction of rated torque.
+# For friction below this fraction of rated torque, the uncertainty is compared with this level and
+# not with the friction's own value.
+_SMALL_FRICTION = 5e-3
 
 
 @dataclass(frozen=True, slots=True)
 class Motion:
-    """A row for each sample and a column for each joint. Samples are about independent."""
+    """Each array has a row per sample and a column per joint. Samples are nearly independent."""
 
     q: Array
     qd: Array
     qdd: Array
     torque: Array
-    sliding: NDArray[np.bool_]  # the joint was well clear of rest, so its friction is known
+    sliding: NDArray[np.bool_]  # True where the joint moved fast enough for the friction model.
 
 
 @dataclass(frozen=True, slots=True)
 class Estimate:
-    """In the order of `PARAMETERS`."""
+    """The fitted parameters. Both arrays are in the order of `PARAMETERS`."""
 
-    values: Array  # one that was poorly excited has the arm's own value
-    deviations: Array  # standard; infinite where poorly excited
+    values: Array  # A parameter that was poorly excited keeps the value from the arm's model.
+    deviations: Array  # These are standard deviations, infinite for a poorly excited parameter.
 
     @property
     def excited(self) -> NDArray[np.bool_]:
@@ -70,7 +73,10 @@ def base_parameters(arm: Arm) -> Array:
 
 
 def model_torque(arm: Arm, motion: Motion, parameters: Array | None = None) -> Array:
-    """By the formula that the tick uses, with the arm's own base parameters or with others."""
+    """Return the torques for `motion`, from the same formula that the tick uses.
+
+    If `parameters` is given, it replaces the arm's own base parameters.
+    """
     values = (base_parameters(arm) if parameters is None else parameters).tolist()
     dynamics = Dynamics(with_friction(arm, values[MOMENTS:]))
     dynamics.first_moments, dynamics.second_moments = tuple(values[:3]), tuple(values[3:MOMENTS])
@@ -79,7 +85,7 @@ def model_torque(arm: Arm, motion: Motion, parameters: Array | None = None) -> A
 
 
 def with_friction(arm: Arm, friction: Sequence[float]) -> Arm:
-    """`friction`: three viscous, then three Coulomb."""
+    """Return the arm with new friction. `friction` has three viscous, then three Coulomb values."""
     j1, j2, j3 = (
         replace(joint, viscous_friction=friction[n], coulomb_friction=friction[n + 3])
         for n, joint in enumerate(arm.joints)
@@ -88,7 +94,11 @@ def with_friction(arm: Arm, friction: Sequence[float]) -> Arm:
 
 
 def relative_errors(arm: Arm, motion: Motion) -> list[float | None]:
-    """For each joint while it slides: the RMS error of the model over the RMS measured torque."""
+    """Return each joint's RMS model error, divided by its RMS measured torque.
+
+    Only samples in which the joint slides are used. The result is None for a joint that has no
+    torque in such samples.
+    """
     errors = model_torque(arm, motion) - motion.torque
     return [
         float(np.linalg.norm(error[sliding]) / np.linalg.norm(torque[sliding]))
@@ -99,9 +109,14 @@ def relative_errors(arm: Arm, motion: Motion) -> list[float | None]:
 
 
 def estimate(arm: Arm, motion: Motion, rated_torques: Sequence[float]) -> Estimate:
-    """Fit all twelve. Hold the least certain at its value and fit again, until all are sure."""
+    """Fit those of the twelve parameters that the motion determines well enough.
+
+    While any parameter is too uncertain, the least certain one is fixed at the arm's own value, and
+    the others are fitted again.
+    """
     count, prior = len(PARAMETERS), base_parameters(arm)
-    known = model_torque(arm, motion, np.zeros(count))  # what the gearboxes add
+    # With all parameters at zero, only the torque for the gearboxes' inertia remains.
+    known = model_torque(arm, motion, np.zeros(count))
     columns = [model_torque(arm, motion, unit) - known for unit in np.eye(count)]
     regressor = np.stack(columns, axis=-1)[motion.sliding]
     target = (motion.torque - known)[motion.sliding]
@@ -130,9 +145,11 @@ def estimate(arm: Arm, motion: Motion, rated_torques: Sequence[float]) -> Estima
 def _fit(
     regressor: Array, target: Array, joint: NDArray[np.intp], step: Array, lower: Array
 ) -> tuple[Array, Array]:
-    """Each joint's rows are weighted by its own residual: their torques differ a hundredfold.
+    """Fit by reweighted least squares, and return the values and their standard deviations.
 
-    A row far outside that, such as the jolt after a missed tick, is weighted by its own.
+    Each joint's rows are weighted by that joint's typical residual, because the joints' torques
+    differ by a factor of a hundred. An outlier, such as the jolt after a missed tick, is weighted
+    by its own residual, so that it has little effect.
     """
     noise = step.copy()
     for _ in range(_REWEIGHTINGS):
@@ -146,7 +163,10 @@ def _fit(
 
 
 def _spread(regressor: Array) -> Array:
-    """Each parameter's standard deviation for unit noise; huge where columns are alike."""
+    """Return each parameter's standard deviation for unit noise.
+
+    It is very large for parameters whose columns are almost linearly dependent.
+    """
     norms = np.maximum(np.linalg.norm(regressor, axis=0), 1e-30)
     _, singular, directions = np.linalg.svd(regressor / norms, full_matrices=False)
     scaled = directions / np.maximum(singular, 1e-12)[:, None]

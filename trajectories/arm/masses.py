@@ -1,4 +1,7 @@
-"""Masses that have given moments. Many do; these are the nearest to the arm's present ones."""
+"""Finds masses, centres of mass and inertias that give the identified moments.
+
+There are many solutions. The one nearest to the arm's present values is chosen.
+"""
 
 from dataclasses import replace
 
@@ -9,9 +12,10 @@ from trajectories.arm.identification import MOMENTS, Array, base_parameters, wit
 from trajectories.arm.model import Arm, Link
 
 MOST_CHANGE = 20.0  # the factor by which a mass or an inertia may differ from the file's
-_FARTHEST_CENTRE = 2.0  # link lengths from its joint
-_MOTOR_TRUST = 2.0  # a motor's mass comes from a data sheet, so it gives way less readily
-_EXACT = 1e4  # weight of the moments against that of the present masses
+_FARTHEST_CENTRE = 2.0  # A centre of mass may be this many link lengths from its joint.
+# A motor's mass comes from a data sheet, so a change to it has this larger weight in the fit.
+_MOTOR_TRUST = 2.0
+_EXACT = 1e4  # The weight of matching the moments, relative to keeping the present masses.
 _TOLERANCE = 1e-4
 
 
@@ -22,7 +26,8 @@ class ImplausibleError(ValueError):
 def realise(arm: Arm, parameters: Array) -> Arm:
     """The arm with these base parameters. Lengths, rotors, payload and j1's mass are kept."""
     wanted = parameters[:MOMENTS]
-    # A first moment can be near 0, with a counterweight; its link's own size then sets the scale.
+    # With a counterweight, a first moment can be near 0. Its error is then scaled by the link's
+    # mass and length instead.
     scale = np.maximum(
         abs(wanted),
         [
@@ -42,7 +47,8 @@ def realise(arm: Arm, parameters: Array) -> Arm:
         farthest = max(_FARTHEST_CENTRE, abs(centre) + 0.1)
         lower[3 * n + 1], upper[3 * n + 1] = -farthest - centre, farthest - centre
     changes = np.zeros(11)
-    for weight in (_EXACT / 1e3, _EXACT):  # the stiff problem needs a near start
+    # The problem is badly conditioned at the full weight, so a lower weight finds a start first.
+    for weight in (_EXACT / 1e3, _EXACT):
         changes = least_squares(
             lambda changes, weight: np.concatenate([weight * mismatch(changes), weights * changes]),
             changes,
@@ -58,7 +64,12 @@ def realise(arm: Arm, parameters: Array) -> Arm:
 
 
 def _changed(arm: Arm, changes: Array) -> Arm:
-    """For each link: log mass, centre in lengths and log inertia. Then two log motor masses."""
+    """Return the arm with eleven changes applied.
+
+    Each link has three: the logarithm of its mass factor, the shift of its centre of mass in link
+    lengths, and the logarithm of its inertia factor. The last two are the logarithms of the mass
+    factors of the motors of j2 and j3.
+    """
     shifts, factors = changes.tolist(), np.exp(changes).tolist()
     upper, fore, head = (
         Link(

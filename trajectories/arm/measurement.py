@@ -1,4 +1,4 @@
-"""From a drive's samples of position and torque to motion that least squares can use."""
+"""Turns a drive's position and torque samples into filtered motion for a least-squares fit."""
 
 from collections.abc import Iterator
 from itertools import pairwise
@@ -13,15 +13,17 @@ from trajectories.arm.identification import SLIDING, Array, Motion
 CUTOFF = 12.0  # Hz: above the arm's motion, below the servo loops
 _RATE = 500.0  # Hz, of the even grid
 _KEEP_EVERY = round(_RATE / (2 * CUTOFF))  # closer samples would share their noise
-_LONGEST_GAP = 0.021  # s that is bridged
+_LONGEST_GAP = 0.021  # s. A longer gap between samples splits the recording.
 _SETTLING = round(0.2 * _RATE)  # samples at either end that the filter spoils
-_STICKING = round(0.06 * _RATE)  # samples either side of rest over which it spreads friction's step
+# The filter spreads the step in friction over this many samples before and after a standstill.
+_STICKING = round(0.06 * _RATE)
 
 
 def condition(times: Array, q: Array, torque: Array) -> Motion:
-    """A row for each sample; `times` has a column for each joint too, and may repeat or skip.
+    """Resample, filter and differentiate the measurements.
 
-    Position and torque pass the same filter, forwards and backwards, so neither lags the other.
+    Each array has a row per sample and a column per joint. Times may repeat or have gaps. Position
+    and torque pass through the same filter, forwards and backwards, so neither lags the other.
     """
     sections = butter(4, CUTOFF, fs=_RATE, output="sos")
     parts = [np.empty((5, 0, 3))]
@@ -45,5 +47,6 @@ def condition(times: Array, q: Array, torque: Array) -> Motion:
 
 
 def _unbroken(times: Array) -> Iterator[slice]:
+    """Yield the ranges of rows in which no gap is longer than `_LONGEST_GAP`."""
     breaks = np.flatnonzero((abs(np.diff(times, axis=0)) > _LONGEST_GAP).any(axis=1)) + 1
     return (slice(*ends) for ends in pairwise([0, *breaks, len(times)]) if ends[1] > ends[0])

@@ -39,5 +39,5 @@ class Arm:
     joints: tuple[Joint, Joint, Joint]
     payload: float  # kg, a point mass at the head's centre of mass
     elbow: int  # the sign of q2: +1 or -1
-    singular_margin: float  # rad that q2 keeps from stretched and from folded
+    singular_margin: float  # rad: the least distance of q2 from the stretched and folded poses
     max_jerk: float = math.inf  # m/s³, of the wrist along x and along y

@@ -8,7 +8,7 @@ Stop = tuple[float, float, float, float]  # seconds to get there, then q1, q2 an
 
 
 def joint_splines(stops: Sequence[Stop]) -> list[Spline]:
-    """One for each joint. The first stop is where the tour begins; its time is not used."""
+    """Return a spline for each joint. The tour begins at the first stop, whose time is not used."""
     splines = [Spline.at(angle) for angle in stops[0][1:]]
     for duration, *pose in stops[1:]:
         splines = [s.to(angle, 0.0, duration) for s, angle in zip(splines, pose, strict=True)]

@@ -2,4 +2,4 @@
 
 
 class DesignError(ValueError):
-    """The task is well formed, but no sound linkage meets it."""
+    """The task is well formed, but no valid linkage meets it."""

@@ -1,4 +1,4 @@
-"""What makes each mechanism's design good, and what it must keep."""
+"""The cost and the constraints for optimising each kind of mechanism."""
 
 from dataclasses import dataclass, replace
 from math import cos, degrees, hypot, isfinite, pi, radians, sin, tau
@@ -14,8 +14,9 @@ from trajectories.linkages.four_bar import FourBar
 from trajectories.linkages.mechanism import Reals
 from trajectories.linkages.six_bar import SixBar
 
-_SWING_BAND = radians(0.01)  # above the wanted swing: room for rounding the lengths
-_STROKE_BAND = 5e-4  # likewise, as a fraction
+# The swing may exceed the wanted value by this much, so that the lengths can be rounded.
+_SWING_BAND = radians(0.01)
+_STROKE_BAND = 5e-4  # The stroke may exceed the wanted value by this fraction, for the same reason.
 _CLEAR_OF_TOGGLE = cos(radians(1))
 _SAMPLING = 1e-4  # a margin for what lies between the samples of a cam
 _WORST_COST = 2.0  # of a design that cannot be assembled
@@ -24,7 +25,7 @@ _DEGREES = TURN[::4]
 
 @dataclass(frozen=True)
 class LeastPressure:
-    """A crank-rocker's largest pressure angle."""
+    """Scores a crank-rocker by its largest pressure angle."""
 
     linkage: FourBar
     swing: float | None = None
@@ -49,11 +50,11 @@ class LeastPressure:
 
 @dataclass(frozen=True)
 class SteadiestSlider:
-    """The speed ripple of a press over its working stroke."""
+    """Scores a press by the speed ripple over its working stroke."""
 
     linkage: SixBar
     window: float
-    transmission: float  # the least at either joint
+    transmission: float  # rad: the smallest transmission angle allowed at joints C and F
     direction: int  # of the working stroke along x
     stroke: float | None = None
 
@@ -86,11 +87,11 @@ class SteadiestSlider:
 
 @dataclass(frozen=True)
 class GentlestCam:
-    """The cam's largest pressure angle. Its variables do not change the pusher's path."""
+    """Scores a cam by its largest pressure angle. The variables do not change the pusher's path."""
 
     linkage: CamPusher
-    nose_radius: float  # the least
-    cam_radius: float | None = None  # the most
+    nose_radius: float  # m: the smallest allowed
+    cam_radius: float | None = None  # m: the largest allowed
 
     def __call__(self, design: Design) -> Score:
         pusher = replace(self.linkage, **design)  # type: ignore[arg-type]
@@ -100,7 +101,8 @@ class GentlestCam:
         costs, curvature, least, most = [_WORST_COST] * 12, 1e3, 0.0, centres
         if reach > 0:
             cam = cam_points(pusher, TURN)
-            # Each part of the turn has its own peak, and the optimum is where two are equal.
+            # Each part of the turn gives its own cost. At the optimum two peaks are equal, so a
+            # single maximum would not be smooth there.
             costs = cam.pressure_angle.reshape(len(costs), -1).max(axis=1).tolist()
             radii = np.abs(cam.pitch) - pusher.roller
             curvature, least, most = cam.curvature.max(), radii.min(), radii.max()
@@ -116,12 +118,12 @@ class GentlestCam:
 
 
 def _pressure_sines(crank: float, coupler: float, rocker: float, ground: float) -> list[float]:
-    """Of the pressure angle at its two extremes, with the crank along the ground line."""
+    """Return the sines of the two extreme pressure angles, with the crank along the ground line."""
     links, product = coupler**2 + rocker**2, 2 * coupler * rocker
     return [(links - (ground - crank) ** 2) / product, ((ground + crank) ** 2 - links) / product]
 
 
 def _time_above_zero(values: Reals) -> float:
-    """The crank angle for which a curve, straight between its samples, is positive."""
+    """Return the total crank angle over which a linearly interpolated curve is positive."""
     ends = np.array([values, np.roll(values, -1)])
     return float(tau * np.mean(ends.clip(min=0).sum(axis=0) / np.abs(ends).sum(axis=0)))

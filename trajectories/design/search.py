@@ -1,4 +1,8 @@
-"""A seeded global search: sample the whole box, then descend from the best and from far apart."""
+"""A seeded global search within the variables' ranges.
+
+It draws random samples, and then runs a local optimisation from the best of them and from others
+that are taken at random.
+"""
 
 import warnings
 from collections.abc import Callable, Iterator, Sequence
@@ -17,9 +21,11 @@ from trajectories.linkages.mechanism import Reals
 Design = dict[str, float]
 _STARTS_PER_VARIABLE = 4
 _SAMPLES_PER_START = 48
-_SLACKS = (1e-8, 2e-5, 6e-5, 1e-3)  # margins held in hand, in turn, until rounding breaks none
+# Reserves on the constraint margins. They are tried in this order, until the rounded design meets
+# every constraint.
+_SLACKS = (1e-8, 2e-5, 6e-5, 1e-3)
 _TIE = 1e-7
-_ACTIVE = 1e-4  # a margin below this binds
+_ACTIVE = 1e-4  # A constraint counts as active if its margin is below this.
 
 
 class Variable(NamedTuple):
@@ -37,7 +43,7 @@ class Score(NamedTuple):
 @dataclass(frozen=True)
 class Optimum:
     design: Design
-    active: tuple[str, ...]  # the margins that bind
+    active: tuple[str, ...]  # The names of the active constraints.
 
 
 def search(
@@ -47,7 +53,11 @@ def search(
     present: Design | None = None,
     progress: Callable[[float], None] = lambda _: None,
 ) -> Optimum:
-    """The result is rounded, and meets every margin as rounded. `present` is one of the starts."""
+    """Return the best design found, rounded to the variables' steps.
+
+    The rounded design meets every constraint. If there is no such design, `DesignError` is raised.
+    `present` is the existing design, which is used as one of the starting points.
+    """
     box = _Box(score, variables)
     count = _STARTS_PER_VARIABLE * len(variables)
     samples = np.random.default_rng(seed).random((count * _SAMPLES_PER_START, len(variables)))
@@ -60,7 +70,8 @@ def search(
         progress(done / (len(starts) + 1))
         ends.append(min(start, box.descend(start, _SLACKS[0]), key=box.rank))
     ends.sort(key=box.rank)
-    if present:  # of equally good designs, the nearest to the present one asks least of the builder
+    # Among equally good designs, prefer the nearest to the present one: it needs least rework.
+    if present:
         ties = [end for end in ends if np.allclose(box.rank(end), box.rank(ends[0]), atol=_TIE)]
         ends.insert(0, min(ties, key=lambda end: float(np.linalg.norm(end - starts[-1]))))
     for end, slack in product(ends[:3], _SLACKS):
@@ -98,11 +109,16 @@ class _Box:
         return np.asarray(((values - self._low) / np.where(self._span, self._span, 1)).clip(0, 1))
 
     def rank(self, place: Reals) -> tuple[float, float]:
+        """Return a sort key: first the total violation of the constraints, then the cost."""
         costs, margins = self._evaluate(tuple(place))
         return float(np.maximum(-margins - 1e-6, 0).sum()), float(costs.max())
 
     def descend(self, start: Reals, slack: float) -> Reals:
-        """A ceiling over the costs is one more variable, which makes their maximum smooth."""
+        """Minimise the largest cost from `start`, keeping every margin at or above `slack`.
+
+        The maximum of the costs is not smooth. The solver therefore minimises an extra variable,
+        which is constrained to be at least as large as every cost.
+        """
 
         def room(x: Reals) -> Reals:
             costs, margins = self._evaluate(tuple(x[:-1]))

@@ -19,7 +19,10 @@ _SINGULAR = 1e-9
 
 
 def function_generator(positions: Sequence[Position], ground: float) -> FourBar:
-    """Exact for three positions; for more, the least squares of the rocker's error."""
+    """Return a four-bar whose crank and rocker pass through the given pairs of angles.
+
+    It is exact for three positions. For more, it minimises the squared error of the rocker's angle.
+    """
     crank, rocker = np.array(positions).T
     _require_order(crank)
     # Freudenstein: K1 cos ψ − K2 cos θ + K3 = cos(θ − ψ)
@@ -42,10 +45,14 @@ def function_generator(positions: Sequence[Position], ground: float) -> FourBar:
 def from_dead_centre(
     crank: float, travel: float, after: float, before: float, ground: float
 ) -> FourBar:
-    """The rocker is `travel` from its outer dead centre, at `crank`, both `after` and `before` it.
+    """Return a crank-rocker that has its outer dead centre at the crank angle `crank`.
 
-    The rocker's pin is then at one place for two places of the crank's, so it lies on their
-    bisector. That fixes crank plus coupler, and the coupler's length there fixes the crank.
+    The rocker is the angle `travel` away from that dead centre at two crank angles: `crank + after`
+    and `crank - before`.
+
+    The rocker's pin is at the same point for both, so it lies on the bisector of the two crank
+    positions. This gives the sum of the crank and coupler lengths. The distance between the two
+    pins, which must equal the coupler's length, then gives the crank's length.
     """
     side = 1 if sin(crank) > 0 else -1
     stretched, swing = rect(1, crank), rect(1, side * travel)
@@ -66,7 +73,7 @@ def from_dead_centre(
 
 
 def position_errors(linkage: FourBar, positions: Sequence[Position]) -> Reals:
-    """The rocker's angle less the wanted one."""
+    """Return the rocker's actual angle minus the wanted angle, at each position."""
     crank, wanted = np.array(positions).T
     return np.asarray((linkage.rocker_angle(crank).position - wanted + pi) % tau - pi)
 
@@ -82,7 +89,10 @@ def _require_order(crank: Reals) -> None:
 
 
 def _sound(linkage: FourBar, crank: Reals, rocker: Reals) -> FourBar:
-    """The linkage in the one assembly that all the positions share, if it turns fully."""
+    """Return the linkage, assembled on the branch that contains all the positions.
+
+    Raises `DesignError` if they are on different branches, or if the crank cannot turn fully.
+    """
     b = linkage.crank * np.exp(1j * crank)
     c = linkage.ground + linkage.rocker * np.exp(1j * rocker)
     is_open = cross(linkage.ground - b, c - b) > 0
@@ -104,7 +114,11 @@ def _sound(linkage: FourBar, crank: Reals, rocker: Reals) -> FourBar:
 
 
 def _refine(linkage: FourBar, positions: Sequence[Position]) -> FourBar:
-    """Freudenstein's residual weighs the positions unequally; the rocker's error does not."""
+    """Adjust the link lengths to minimise the squared error of the rocker's angle.
+
+    The first fit minimises the residual of Freudenstein's equation, which weights the positions
+    unequally.
+    """
 
     def resized(scales: Reals) -> FourBar:
         a, b, c = np.exp(scales) * (linkage.crank, linkage.coupler, linkage.rocker)

@@ -1,4 +1,4 @@
-"""The eight-phase cycle: its timing, and the pieces of path that the tick joins to a real belt."""
+"""The eight-phase cycle: its timing, and the path segments that the tick fits to belt motion."""
 
 from bisect import bisect_right
 from dataclasses import astuple
@@ -20,7 +20,8 @@ PHASE_NAMES = (
     "return: slow",
 )
 RIM_MARGIN = 0.002  # m: the least height of the tips above the rim while not at belt speed
-WAIT_SHARE = 0.02  # of the cycle, spent at rest at the end of phase 8: room for an early bottle
+# The arm waits at the end of phase 8 for this fraction of the cycle, in case a bottle is early.
+WAIT_SHARE = 0.02
 MIN_WAIT = 0.03  # s
 _DIVE_SHARE = 0.24  # of the time outside phase 3, for the way down
 
@@ -34,7 +35,11 @@ class CycleError(ValueError):
 
 
 def default_shares(recipe: Recipe) -> PhaseShares:
-    """Reach belt speed just above the rim, and give the return about half of the free time."""
+    """Return the default phase shares.
+
+    The needles reach belt speed just above the rim, and the return gets about half of the time
+    outside phase 3.
+    """
     above_rim = recipe.clearance - RIM_MARGIN
     lift = recipe.dive - recipe.rise
     lift_share = _DIVE_SHARE * sqrt(lift / recipe.dive)
@@ -75,16 +80,23 @@ class Cycle:
         self.stroke = recipe.belt_speed * self.follow_time
 
     def catch_up(self, bottle: State) -> Spline:
-        """Phase 1: the wrist's offset from the place it must reach, from rest down to nothing."""
+        """Return the wrist's x offset from its moving target in phase 1.
+
+        The wrist starts at rest. At the end, the offset and its velocity are zero.
+        """
         start = Spline.at(self.recipe.start_x - bottle[0], -bottle[1], -bottle[2])
         return start.to(0.0, 0.0, self.durations[0], self.recipe.edge_time)
 
     def brake(self, x: State) -> Spline:
-        """x in phase 5."""
+        """Return the wrist's x in phase 5, in which it brakes to rest."""
         return Spline.at(*x).ramp(0.0, self.durations[4], self.recipe.edge_time)
 
     def go_back(self, x: float) -> Spline:
-        """x in phases 6 to 8. A longer way gets more time, not more force."""
+        """Return the wrist's x in phases 6 to 8, from `x` back to the start.
+
+        A distance longer than the nominal stroke gets more time, so that the acceleration does not
+        rise.
+        """
         distance = self.recipe.start_x - x
         stretch = max(1.0, sqrt(abs(distance) / self.stroke))
         t6, t7, t8 = (duration * stretch for duration in self.durations[5:])
@@ -97,7 +109,11 @@ class Cycle:
         return self.durations[phase - 1] * back.duration / sum(self.durations[5:])
 
     def break_off(self, back: Spline, t: float) -> Spline:
-        """x from `t` into `back` to rest, no harder than phase 8 and never beyond the start."""
+        """Return the wrist's x for a stop that begins at time `t` of the return move `back`.
+
+        The stop brakes no harder than the return does. If it would end beyond the start position,
+        the rest of `back` is returned instead.
+        """
         x, edge = back.sample(t), self.recipe.edge_time
         steady = Spline.at(*x).jerk(-x[2] / edge, edge) if edge else Spline.at(*x)
         duration = self.back_time(back, 8)
@@ -123,7 +139,7 @@ class SteadyCycle:
         self.duration = self.phase_ends[-1]
 
     def peak_jerks(self) -> dict[str, float]:
-        """Of each move that the wrist makes along x or y."""
+        """Return the peak jerk, in m/s³, of each move that the wrist makes along x or y."""
         moves = {
             "catch-up": self._offset,
             "dive": self._cycle.plunge,
@@ -171,7 +187,7 @@ def _rise(at_bottom: Spline, recipe: Recipe) -> Spline:
 
 
 def check_heights(recipe: Recipe) -> None:
-    """Raises the `CycleError`s that no timing can cure."""
+    """Raise `CycleError` if the recipe's heights are not usable, whatever the phase times are."""
     if recipe.clearance <= RIM_MARGIN:
         raise CycleError(
             f"a clearance of {recipe.clearance * 1e3:.1f} mm is too little: "

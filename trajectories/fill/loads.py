@@ -30,7 +30,7 @@ _LAGGING_STEPS = 2
 class JointLimits:
     torque: float  # N·m at any moment of the cycle
     rms_torque: float
-    brief_torque: float  # over a belt that is not at the recipe's speed
+    brief_torque: float  # N·m, allowed while the belt is not at the recipe's speed
     speed: float  # rad/s
     power: float  # W
 
@@ -47,11 +47,11 @@ class Limits:
 class Load(NamedTuple):
     limit: str
     occasion: str
-    used: Array  # 1 is all of it; one figure for each sample
+    used: Array  # The fraction of the limit that is used, with one value for each sample.
 
 
 class _Motion(NamedTuple):
-    """One row for each point, and but for `t` and `reach` one column for each joint."""
+    """Each array has a row per point. All except `t` and `reach` have a column per joint."""
 
     t: Array
     reach: Array
@@ -75,7 +75,11 @@ class LoadMeter:
         self._allowed = reach_range(arm, arm.singular_margin + POSE_MARGIN)
 
     def loads(self, cycle: Cycle, steps: int) -> Iterator[Load]:
-        """The same loads, of the same lengths, for every cycle. `steps` is for each phase."""
+        """Yield the cycle's load on each limit. `steps` sets the number of samples per phase.
+
+        Every cycle gives the same loads with the same array lengths, because the optimiser needs a
+        fixed number of constraints.
+        """
         limits = self._limits
         steady = SteadyCycle(cycle)
         motion = self._solve(_corner_points(cycle, steady, steps))
@@ -122,6 +126,11 @@ class LoadMeter:
             yield Load(f"{name} travel", occasion, used)
 
     def _solve(self, points: Iterable[Point]) -> _Motion:
+        """Return the joint motion and torque at each point, with speed and torque as magnitudes.
+
+        A point out of reach is moved to the nearest reachable distance, so that it can be solved.
+        `reach` keeps its original distance, so that it shows as an overload.
+        """
         nearest, farthest = self._solvable
         rows = []
         for _, t, x, y in points:
@@ -156,7 +165,11 @@ def worst(loads: Iterable[Load]) -> list[tuple[str, str, float]]:
 
 
 def _corner_points(cycle: Cycle, steady: SteadyCycle, steps: int) -> Iterator[Point]:
-    """Each phase's two ends, and `steps` between the corners where its acceleration is level."""
+    """Yield both ends of each phase, and samples of the part where its acceleration is constant.
+
+    That part lies between the phase's two acceleration ramps, and is divided into `steps`
+    intervals.
+    """
     for phase, (start, end) in enumerate(pairwise([0.0, *steady.phase_ends]), 1):
         length = end - start - (cycle.wait if phase == 8 else 0.0)
         edge = min(cycle.recipe.edge_time, length / 2)
@@ -166,7 +179,10 @@ def _corner_points(cycle: Cycle, steady: SteadyCycle, steps: int) -> Iterator[Po
 
 
 def _stopping_points(cycle: Cycle, steady: SteadyCycle) -> Iterator[Point]:
-    """A Stop lifts the needles as hard as the cycle ever moves them, from anywhere in the dose."""
+    """Yield points in phases 2 and 3 with the upward acceleration that a Stop would use.
+
+    A Stop can begin at any of them, and lifts with the cycle's highest vertical acceleration.
+    """
     acceleration = vertical_limits(cycle)[0]
     for phase, t, x, y in steady_points(steady, 4):
         if phase in (2, 3):
@@ -174,4 +190,5 @@ def _stopping_points(cycle: Cycle, steady: SteadyCycle) -> Iterator[Point]:
 
 
 def _within(values: Array, lower: float, upper: float) -> Array:
+    """Return how much of a range each value uses: 0 in the middle, and 1 at either limit."""
     return abs(2.0 * values - lower - upper) / (upper - lower)

@@ -13,11 +13,14 @@ from trajectories.fill.recipe import PhaseShares, Recipe
 
 STEPS = 8  # samples in each phase while searching
 _ITERATIONS = 40
-_TOLERANCE = 2e-3  # of a limit; the caller proves the result with finer samples
+# The search accepts a load that exceeds its limit by this fraction. The caller must check the
+# result again with finer samples.
+_TOLERANCE = 2e-3
 _TIMES = (log(0.02), log(600.0))  # s, of the dive, the lift and the return
 _LEAST_SHARE = 0.02
-_EDGE_TICKS = 4  # a shorter edge would reach the drives as a step
-_ACTIVE = 0.995  # of a limit
+# The shortest acceleration ramp, in ticks. The drives would see a shorter one as a step.
+_EDGE_TICKS = 4
+_ACTIVE = 0.995  # A limit counts as active when more than this fraction of it is used.
 _DRAWS = 40  # random cycles, of which the least overloaded becomes a starting point
 
 
@@ -27,15 +30,19 @@ class OutOfTimeError(Exception):
 
 @dataclass(frozen=True, slots=True)
 class Problem:
-    recipe: Recipe  # all of it is kept but the rate, the phase times and the start
+    recipe: Recipe  # The search changes only its rate, its phase and edge times, and its start.
     limits: Limits
-    other_loads: Callable[[Cycle], Iterator[Load]]  # those that are not the arm's
+    other_loads: Callable[[Cycle], Iterator[Load]]  # It gives the loads that are not on the arm.
     keep_height: bool = False
 
 
 class Search:
-    """A cycle is 10 numbers: logarithms of the times to dive, to lift, to return and of the edge;
-    the shares that phase 1, phase 5, the cruise and phase 6 take; and the start, over the reach.
+    """Searches for the fastest cycle, which it describes by ten variables.
+
+    The first four are the logarithms of the dive time, the lift time, the return time and the edge
+    time. The next four are shares: phase 1 of the dive, phase 5 of the lift, the cruise of the
+    return, and phase 6 of the return's two ramps. The last two are the start's x and y, divided by
+    the arm's reach.
     """
 
     def __init__(self, problem: Problem, tick: Callable[[], None] = lambda: None) -> None:
@@ -49,7 +56,8 @@ class Search:
         catch_up = min(above_rim / recipe.dive, 1.0 - _LEAST_SHARE)
         brake = min(above_rim / (recipe.dive - recipe.rise), 1.0 - _LEAST_SHARE)
         height = recipe.start_y / self._reach
-        # The arm stays on its side of joint 1: hanging below it would be another machine.
+        # The start stays above joint 1, or below it, as in the recipe. Changing sides would need a
+        # differently built machine.
         heights = (0.0, 1.0) if height >= 0.0 else (-1.0, 0.0)
         self._bounds = np.array(
             [
@@ -82,9 +90,9 @@ class Search:
         self._descend(max(draws, key=lambda point: self._slack(point).min()))
 
     def prices(self) -> dict[str, float]:
-        """By limit, the percent of rate that one percent more of it would buy at `best`.
+        """Return, for each active limit, the percent of rate gained by raising it one percent.
 
-        These are the Lagrange multipliers, from the gradients of the limits that are used up.
+        These are the Lagrange multipliers at `best`, found from the gradients of the active limits.
         """
         point = self._best_point
         loads = self.loads(self._recipe(point))
@@ -129,6 +137,7 @@ class Search:
         )
 
     def _slack(self, point: Array) -> Array:
+        """Return the unused fraction of each limit at `point`, and update `best` and `nearest`."""
         self._tick()
         recipe = self._recipe(point)
         used = np.concatenate([load.used for load in self.loads(recipe)])

@@ -37,7 +37,8 @@ class Recipe:
     start_x: float  # the wrist, at rest at the top
     start_y: float
     shares: PhaseShares | None = None  # None: derived from the dive
-    edge_time: float = 0.0  # for an acceleration to build up; 0: each is one smooth arch
+    # The time in which an acceleration builds up. With 0, each acceleration is one smooth arch.
+    edge_time: float = 0.0
 
     @property
     def belt_speed(self) -> float:
@@ -49,7 +50,10 @@ class Recipe:
 
     @property
     def half_span(self) -> float:
-        """From the middle of the head to its outer nozzles. Nozzle 0 is furthest downstream."""
+        """The distance from the head's middle to its outer nozzles.
+
+        Nozzle 0 is furthest downstream.
+        """
         return (self.nozzles - 1) * self.pitch / 2
 
     @property

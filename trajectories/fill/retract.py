@@ -5,7 +5,7 @@ from ruckig import InputParameter, Ruckig, Trajectory
 from trajectories.fill.cycle import Cycle
 from trajectories.spline import Spline, State
 
-_SPEED_LIMIT = 2.0  # m/s: never reached within a dive
+_SPEED_LIMIT = 2.0  # m/s. A dive is too short for the lift to reach this speed.
 
 
 def vertical_limits(cycle: Cycle) -> tuple[float, float]:
@@ -33,4 +33,5 @@ def retract(y: State, top: float, acceleration: float, jerk: float) -> Spline:
     for stage in (profile.brake, profile):
         for stage_jerk, duration in zip(stage.j, stage.t, strict=True):
             spline = spline.jerk(stage_jerk, duration)
-    return Spline(spline.pieces, spline.duration, (top, 0.0, 0.0))  # without the rounding errors
+    # Set the end state exactly, to remove the accumulated rounding errors.
+    return Spline(spline.pieces, spline.duration, (top, 0.0, 0.0))

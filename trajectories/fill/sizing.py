@@ -12,8 +12,9 @@ from trajectories.arm.model import Arm, Triple
 from trajectories.fill.cycle import Cycle, CycleError, SteadyCycle
 from trajectories.spline import State
 
-STEPS = 192  # in each phase, however short, so that no peak falls between two samples
-_LAGGING_STEPS = 16  # in time and along the belt
+# Even a short phase gets this many samples, so that no peak is missed between two of them.
+STEPS = 192
+_LAGGING_STEPS = 16  # The number of steps in each phase, and also along the belt.
 
 
 class Point(NamedTuple):
@@ -39,7 +40,7 @@ class Peak(NamedTuple):
 
 @dataclass(frozen=True, slots=True)
 class Demand:
-    """The worst that some motion asks of one axis."""
+    """The peak torque, speed and power that a motion requires of one axis."""
 
     torque: Peak
     speed: Peak
@@ -55,7 +56,7 @@ class PathError(CycleError):
 
 
 def steady_points(steady: SteadyCycle, steps: int = STEPS) -> Iterator[Point]:
-    """Each phase from its first moment to its last."""
+    """Yield evenly spaced points of each phase, including both of its ends."""
     for phase, (start, end) in enumerate(pairwise([0.0, *steady.phase_ends]), 1):
         for step in range(steps + 1):
             t = start + (end - start) * step / steps
@@ -104,7 +105,7 @@ def joint_demand(samples: Sequence[Sample], joint: int) -> Demand:
 
 
 def rms_torque(samples: Sequence[Sample], joint: int) -> float:
-    """Over the samples of `steady_points`, by the trapezoid rule."""
+    """Return a joint's RMS torque over the samples of `steady_points`, by the trapezoid rule."""
     heat = sum(
         (a.torque[joint] ** 2 + b.torque[joint] ** 2) / 2 * (b.point.t - a.point.t)
         for a, b in pairwise(samples)

@@ -23,11 +23,13 @@ class AssemblyError(ValueError):
 
 
 def require_full_turn(mechanism: Mechanism) -> None:
+    """Raise `AssemblyError`, with the crank angles that fail, unless the crank can turn fully."""
+
     def excess(crank: Reals) -> Reals:
         worst = np.abs(list(mechanism.transmission_cosines(crank).values())).max(axis=0)
         return np.asarray(np.nan_to_num(worst, nan=2.0) - (1 - _TOGGLE))
 
-    # With the peaks among the samples, a jam narrower than a step is found too.
+    # Sample the peaks too, so that a jam narrower than one step is also found.
     angles = np.sort(np.concatenate([TURN, peaks(excess)]))
     jammed = excess(angles) > 0
     if not jammed.any():
@@ -59,7 +61,7 @@ def crossings(curve: Curve, angles: Reals = TURN) -> Reals:
 
 
 def peaks(curve: Curve) -> Reals:
-    """The crank angles of the highest local maxima, refined far below a step."""
+    """Return the crank angles of the highest local maxima, much more precisely than one step."""
     values = curve(TURN)
     tops = np.flatnonzero((values >= np.roll(values, 1)) & (values >= np.roll(values, -1)))
     angles = TURN[tops[np.argsort(-values[tops], kind="stable")][:_MAX_PEAKS]]

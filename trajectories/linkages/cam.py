@@ -12,7 +12,7 @@ from trajectories.linkages.mechanism import Complexes, Reals
 
 
 class CamPoints(NamedTuple):
-    """In the cam's own frame, whose +x lies along the crank."""
+    """The cam's geometry in its own frame, whose +x axis lies along the crank."""
 
     pitch: Complexes  # the roller's centre
     profile: Complexes  # where the roller touches
@@ -33,7 +33,7 @@ def cam_points(pusher: CamPusher, crank: Reals) -> CamPoints:
     pose = pusher.pose(crank)
     centre, d1, d2 = pose["B"]
     spin = 1j * pusher.turn
-    # The roller's motion as the cam sees it, still along the frame's axes.
+    # This is the roller's motion relative to the cam, expressed along the fixed axes.
     velocity = d1 - spin * centre
     acceleration = d2 - 2 * spin * d1 - centre
     speed = np.abs(velocity)
@@ -53,7 +53,11 @@ def cam_figures(pusher: CamPusher) -> CamFigures:
         return cam_points(pusher, crank).curvature
 
     def radius(crank: Reals) -> Reals:
-        """At its extremes the normal passes through the shaft, so this is the profile's there."""
+        """Return the distance of the roller's centre from the shaft, minus the roller's radius.
+
+        At its extremes this equals the profile's radius, because the contact normal then passes
+        through the shaft.
+        """
         return np.abs(pusher.pose(crank)["B"].position) - pusher.roller
 
     hollow = lowest(curvature)

@@ -75,13 +75,17 @@ class CamPusher:
             "E": dyads.rrr_cosine(pose["D"], pose["I"], self.link, self.bell_in),
             "G": dyads.rrr_cosine(pose["N"], pose["H"], self.beam, self.hanger),
         }
-        if self.by_height:  # a height that only another assembly reaches is out of reach
+        # Treat a height as unreachable if the linkage reaches it only on another assembly branch.
+        if self.by_height:
             miss = abs(pose["F"].position.imag - self.motion.at(crank).position)
             cosines["G"] = np.where(miss < _SAME_HEIGHT, cosines["G"], nan)
         return cosines
 
     def crank_at(self, tip: complex, pushing: bool) -> float:
-        """The crank angle at which F can be at `tip` while it moves along +x, or back; or NaN."""
+        """Return the crank angle at which F can be at `tip`, or NaN if there is none.
+
+        `pushing` selects the stroke along +x. Otherwise the return stroke is used.
+        """
         run_squared = self.pusher**2 - (tip.imag - self.offset) ** 2
         if run_squared < 0:
             return nan
@@ -115,11 +119,11 @@ class CamPusher:
         return dict(zip("ABCDEFGHIKN", (a, b, c, d, e, f, g, h, i, k, n), strict=True))
 
     def _lift_for_height(self, crank: Reals) -> Coordinate:
-        """The same dyads, from the pusher back to the follower."""
+        """Return the follower's lift for the wanted height, by solving the dyads in reverse."""
         _, c, i = self._frame(crank)
         _, n = self._slider(crank)
         tip_side, hanger_side, lever_side = self._sides_at_no_lift
-        # Seen from F's height, N moves up and down, and F slides on the line y = 0.
+        # In a frame that rises and falls with F, N moves up and down, and F slides along y = 0.
         height = Point(*(1j * part for part in self.motion.at(crank)))
         seen = Point(*(own - rise for own, rise in zip(n, height, strict=True)))
         along = dyads.rrp(seen, self.pusher, 0.0, tip_side)
@@ -140,7 +144,7 @@ class CamPusher:
 
     @cached_property
     def _sides_at_no_lift(self) -> tuple[int, int, int]:
-        """The assembly that the backward solution keeps: that of mid-stroke without lift."""
+        """Return the assembly sides for `_lift_for_height`, taken at mid-stroke with no lift."""
         none = np.zeros(1)
         pose = self._lifted(none + tau / 4, Coordinate(none, none, none))
         c, d, e, f, g, h, i, n = (pose[name].position for name in "CDEFGHIN")

@@ -12,11 +12,12 @@ from numpy.typing import NDArray
 from trajectories.linkages.mechanism import Complexes, Coordinate, Point, Reals
 
 quietly = np.errstate(invalid="ignore", divide="ignore")
-_BLOCK = 8000  # angles; the temporaries of so many stay in the processor's cache
+# With this many angles in a block, the temporary arrays fit in the processor's cache.
+_BLOCK = 8000
 
 
 def in_blocks(solve: Callable[[Reals], Sequence[NDArray[Any]]], crank: Reals) -> list[NDArray[Any]]:
-    """`solve(crank)`, about twice as fast for a long sweep."""
+    """Return `solve(crank)`, computed in blocks, which is about twice as fast for a long sweep."""
     if np.ndim(crank) != 1 or len(crank) <= _BLOCK:
         return list(solve(crank))
     like = solve(crank[:1])
@@ -34,7 +35,8 @@ def fixed(position: complex, like: Reals) -> Point:
 
 def crank_pin(pivot: complex, length: float, crank: Reals, turn: int = 1) -> Point:
     """The crank lies along +x at angle 0; `turn` is -1 for clockwise."""
-    half = np.tan(0.5 * turn * np.asarray(crank))  # one call gives both sine and cosine
+    # The tangent of the half angle gives both the sine and the cosine with one call.
+    half = np.tan(0.5 * turn * np.asarray(crank))
     scale = 2 * length / (1 + half * half)
     spoke = _join(scale - length, scale * half)
     return Point(pivot + spoke, 1j * turn * spoke, -spoke)
@@ -53,7 +55,7 @@ def swung(pivot: Point, arm: complex, angle: Coordinate) -> Point:
 @quietly
 def rrr(a: Point, b: Point, from_a: float, from_b: float, side: int) -> Point:
     """The pin where two links meet. Side +1 puts it left of the line from a to b."""
-    # In x and y, which NumPy runs through faster than it does complex numbers.
+    # Work with separate x and y arrays, because NumPy is faster with them than with complex ones.
     (x, y), (slip_x, slip_y), (pull_x, pull_y) = (
         (end.real - start.real, end.imag - start.imag) for start, end in zip(a, b, strict=True)
     )
@@ -109,13 +111,13 @@ def y_of(point: Point) -> Coordinate:
 
 
 def rrr_cosine(a: Point, b: Point, from_a: float, from_b: float) -> Reals:
-    """Of the transmission angle, between the two links."""
+    """Return the cosine of the transmission angle, which is the angle between the two links."""
     span = b.position - a.position
     return (from_a**2 + from_b**2 - dot(span, span)) / (2 * from_a * from_b)
 
 
 def rrp_cosine(a: Point, rod: float, line: float) -> Reals:
-    """Of the transmission angle, between the rod and the normal to the guide."""
+    """Return the cosine of the transmission angle, between the rod and the normal to the guide."""
     return (a.position.imag - line) / rod
 
 

@@ -1,4 +1,4 @@
-"""What a linkage asks of its crank, and the tables from which a tick reads it."""
+"""The torque that a linkage needs at its crank, and the lookup tables that the tick uses."""
 
 from bisect import bisect_right
 from dataclasses import dataclass
@@ -33,14 +33,15 @@ class LoadedLinkage:
     process_force: float  # N against the tool whenever it advances
     push: Push
     steady: bool  # the crank follows `steady_law`
-    reach: float  # m at the end of the push for which the tool is among the necks; 0: never
+    # The tool is in the interference zone for this last part of the push, in m. 0 means never.
+    reach: float
 
 
 class CrankLoad(NamedTuple):
     """torque = inertia · θ'' + half_slope · θ'² + gravity"""
 
     inertia: Reals
-    half_slope: Reals  # of the inertia, by crank angle
+    half_slope: Reals  # half the derivative of the inertia with respect to the crank angle
     gravity: Reals
 
 
@@ -65,10 +66,11 @@ def crank_load(linkage: LoadedLinkage, crank: Reals) -> CrankLoad:
 
 
 class CrankTable:
-    """The crank's angle and torque by line angle, which turns evenly with the belt.
+    """The crank's angle and torque as functions of the virtual master's angle, `line`.
 
-    At line angle 0 the feed is parked. At π its tool is in the middle of its visit to the necks,
-    or at the end of its push if it makes none.
+    The virtual master turns in proportion to the belt's travel. At 0 the feed is parked. At π the
+    tool is halfway through its time in the interference zone, or at the end of its push if it never
+    enters the zone.
     """
 
     __slots__ = ("_angles", "_columns", "_rows", "half_visit", "visit")
@@ -76,22 +78,23 @@ class CrankTable:
     def __init__(self, linkage: LoadedLinkage) -> None:
         stroke = Stroke.of(linkage.mechanism, linkage.push)
         law = steady_law(stroke) if linkage.steady else even_law(stroke)
-        self.visit = (stroke.end, stroke.end)  # crank angles
+        # The crank angles at which the tool enters and leaves the interference zone.
+        self.visit = (stroke.end, stroke.end)
         if linkage.reach:
             self.visit = stroke.beyond(stroke.length - linkage.reach)
         enters, leaves = map(law.line_at, self.visit)
-        self.half_visit = (leaves - enters) / 2  # of line angle
+        self.half_visit = (leaves - enters) / 2  # rad of the virtual master
         angle, d1, d2 = law.at(np.linspace(-pi, pi, CELLS + 1) + enters + self.half_visit)
         inertia, half_slope, gravity = crank_load(linkage, angle)
         work = linkage.process_force * stroke.travel(angle).d1
         self._columns = (
             d1,
-            inertia * d1,  # times the line's acceleration
+            inertia * d1,  # times the virtual master's acceleration
             inertia * d2 + half_slope * d1**2,  # times its speed squared
             gravity,
             linkage.coulomb_friction + np.maximum(work, 0.0),  # turning forwards
             linkage.coulomb_friction + np.maximum(-work, 0.0),  # turning backwards
-            linkage.viscous_friction * d1,  # times the line's speed
+            linkage.viscous_friction * d1,  # times the virtual master's speed
         )
         values = np.column_stack([d2, *self._columns[1:6]])
         rows = np.column_stack([angle, d1, values, self._columns[6]])[:-1]
@@ -100,7 +103,7 @@ class CrankTable:
         self._angles: list[float] = angle[:-1].tolist()
 
     def at(self, line: float, speed: float, acceleration: float) -> tuple[float, ...]:
-        """The crank's angle, speed, acceleration and torque, for a motion of the line angle."""
+        """Return the crank's angle, speed, acceleration and torque for a virtual master motion."""
         cell = floor(line * _PER_CELL)
         x = line - cell * _CELL
         row = self._rows[cell % CELLS]
@@ -120,7 +123,7 @@ class CrankTable:
         )
 
     def line_at(self, crank: float) -> tuple[int, float]:
-        """The whole turns in a crank angle, and the line angle of the rest, from 0 to 2π."""
+        """Convert a crank angle to whole turns and a virtual master angle from 0 to 2π."""
         turns = (crank - self._angles[0]) // tau
         crank -= turns * tau
         line = (bisect_right(self._angles, crank) - 1) * _CELL
@@ -135,7 +138,10 @@ class CrankTable:
         return rate * speed, b * speed**2 + gravity + ahead + drag * speed
 
     def worst_torque(self, speed: float, acceleration: float) -> Reals:
-        """At each line angle: either way round, at up to this speed and acceleration."""
+        """Return the largest torque magnitude at each angle of the virtual master.
+
+        It covers both directions, up to the given speed and acceleration of the virtual master.
+        """
         _, a, b, gravity, ahead, back, drag = self._columns
         inertial = b * speed**2
         pulling = np.maximum(inertial, 0.0) + gravity + ahead + drag * speed
@@ -144,7 +150,7 @@ class CrankTable:
 
     @property
     def top_rate(self) -> float:
-        """The crank's highest speed, over the line angle's."""
+        """The highest ratio of the crank's speed to the virtual master's speed."""
         return float(self._columns[0].max())
 
 

@@ -67,7 +67,7 @@ def grashof_class(crank: float, coupler: float, rocker: float, ground: float) ->
 
 
 def stroke(mechanism: Mechanism) -> Stroke | None:
-    """None if the output never reverses, as a double crank's does not."""
+    """Return the output's stroke, or None if the output never reverses, as in a double crank."""
     centres = np.sort(crossings(lambda crank: mechanism.output(crank).d1).round(11) % tau)
     if not len(centres):
         return None
@@ -87,14 +87,18 @@ def transmissions(mechanism: Mechanism) -> dict[str, Transmission]:
 
 
 def ripple(speed: Reals, window: float) -> Ripple:
-    """`speed` is sampled evenly over one turn, from crank 0."""
+    """Find the `window` of crank angle in which the speed varies least, relative to its mean.
+
+    `speed` must be sampled evenly over one turn, starting at crank angle 0.
+    """
     count = len(speed)
     width = window / tau * count
     twice = np.concatenate([speed, speed, speed[:1]])
     steps = np.arange(len(twice))
 
     def window_mean(values: Reals) -> Reals:
-        integral = np.cumsum(values) - values / 2  # the trapezium rule, but for a constant
+        # This is the trapezoid rule, apart from a constant that cancels in the difference below.
+        integral = np.cumsum(values) - values / 2
         ahead = np.interp(steps[:count] + width, steps, integral)
         return np.asarray((ahead - integral[:count]) / width)
 

@@ -37,7 +37,7 @@ class FourBar:
         return self.rocker_angle(crank)
 
     def rocker_angle(self, crank: Reals) -> Coordinate:
-        """From +x, and continuous: a rocker that turns fully keeps counting with the crank."""
+        """Return the rocker's angle from +x. It does not wrap if the rocker turns fully."""
         return Coordinate(*dyads.in_blocks(self._rocker_angle, crank))
 
     def transmission_cosines(self, crank: Reals) -> dict[str, Reals]:
@@ -89,5 +89,6 @@ class RackPusher(FourBar):
 
 
 def _corner(first: float, second: float, opposite: float) -> float:
+    """Return a triangle's angle between the sides `first` and `second`, or NaN if there is none."""
     cosine = (first**2 + second**2 - opposite**2) / (2 * first * second)
     return acos(cosine) if abs(cosine) <= 1 else nan

@@ -1,4 +1,8 @@
-"""What every linkage offers. Points are complex, x + iy; d1 and d2 are by crank angle."""
+"""The interface of all linkages.
+
+Points are complex numbers, x + iy. `d1` and `d2` are the first and second derivatives with respect
+to the crank angle.
+"""
 
 from collections.abc import Hashable
 from typing import Any, ClassVar, NamedTuple, Protocol
@@ -47,4 +51,7 @@ class Mechanism(Hashable, Protocol):
         """The working member: rocker angle, rack or slider travel, or the pusher's x."""
 
     def transmission_cosines(self, crank: Reals) -> dict[str, Reals]:
-        """By joint, in the order they are solved. Beyond ±1 the joint cannot be assembled."""
+        """Return the cosine of each joint's transmission angle, in the order of solving.
+
+        A value beyond ±1 means that the joint cannot be assembled.
+        """

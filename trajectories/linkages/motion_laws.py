@@ -1,4 +1,4 @@
-"""Standard cam motion laws, and a whole turn of them."""
+"""Standard cam motion laws, and their combination into the motion of one full turn."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -36,7 +36,8 @@ def _dwell(u: Reals) -> Coordinate:
     return Coordinate(0 * u, 0 * u, 0 * u)
 
 
-# Each but the dwell goes from 0 to 1 as u does, with no speed or acceleration at either end.
+# Each law except the dwell rises from 0 to 1 as u goes from 0 to 1. Its speed and acceleration are
+# zero at both ends.
 LAWS: dict[str, Callable[[Reals], Coordinate]] = {
     "cycloidal": _cycloidal,
     "modified-sine": _modified_sine,

@@ -15,12 +15,12 @@ _TURN = np.linspace(0, tau, 73)
 
 @dataclass(frozen=True, slots=True)
 class Plate:
-    joint: str  # that it turns about, or travels with
-    outline: Complexes  # from that joint
-    heading: Complexes  # unit numbers that turn the outline, one for each crank angle
+    joint: str  # The joint that the plate turns about or travels with.
+    outline: Complexes  # The points are relative to that joint.
+    heading: Complexes  # For each crank angle, a unit complex number that rotates the outline.
 
     def placed(self, joint: Complexes) -> Complexes:
-        """A row for each crank angle, given where its joint then is."""
+        """Return the outline at each crank angle, one per row, given the joint's positions."""
         return np.asarray(np.reshape(joint, (-1, 1)) + self.heading[:, None] * self.outline)
 
 

@@ -10,8 +10,11 @@ import numpy as np
 from trajectories.linkages.assembly import peaks
 from trajectories.linkages.mechanism import Coordinate, Mechanism, Reals
 
-Push = Literal["slower", "rising", "falling"]  # which way of the output is the working stroke
-STEADY_SHARE = 0.82  # of the stroke: the middle 80 %, and room for a drive to settle
+# This selects which direction of the output's motion is the working stroke.
+Push = Literal["slower", "rising", "falling"]
+# The tool's speed is constant over this fraction of the stroke. That is the middle 80 %, plus a
+# margin in which the drive can settle.
+STEADY_SHARE = 0.82
 _STEPS = 5760
 
 
@@ -29,7 +32,9 @@ class Stroke:
     end: float  # less than a turn above `start`; a whole turn if the output never comes back
 
     @classmethod
-    @lru_cache(maxsize=128)  # it searches for the dead centres, and every load of a machine asks
+    # The result is cached, because the search for the dead centres would otherwise be repeated
+    # whenever a machine file is loaded.
+    @lru_cache(maxsize=128)
     def of(cls, mechanism: Mechanism, push: Push) -> "Stroke":
         scale = 1.0
         if mechanism.output_unit == "rad":
@@ -74,10 +79,13 @@ def _furthest(mechanism: Mechanism, sign: float) -> float:
 
 @dataclass(frozen=True, slots=True)
 class SpeedLaw:
-    """The crank angle as a function of a line angle that turns evenly, a turn for a turn."""
+    """The crank angle as a function of the virtual master's angle, `line`.
+
+    The crank makes one turn for each turn of the virtual master.
+    """
 
     line: Reals  # one turn from 0, with both ends
-    crank: Coordinate  # derivatives are by line angle
+    crank: Coordinate  # Its derivatives are with respect to the virtual master's angle.
 
     def at(self, line: Reals) -> Coordinate:
         turns, within = np.divmod(line, tau)
@@ -85,7 +93,10 @@ class SpeedLaw:
         return Coordinate(angle + turns * tau, d1, d2)
 
     def line_at(self, crank: float) -> float:
-        """For a crank angle within a turn after the start of the push."""
+        """Return the virtual master's angle for a crank angle.
+
+        The crank angle must lie within one turn after the start of the push.
+        """
         return float(np.interp(crank, self.crank.position, self.line))
 
 
@@ -95,10 +106,11 @@ def even_law(stroke: Stroke) -> SpeedLaw:
 
 
 def steady_law(stroke: Stroke) -> SpeedLaw:
-    """The tool moves at one speed over the middle of its push.
+    """Return a speed law that moves the tool at constant speed over the middle of its push.
 
-    There the time spent on each degree of crank is in proportion to the tool's travel in that
-    degree. Towards the dead centres it fades into a constant, which the return stroke keeps.
+    In that part, the time spent on each degree of crank angle is proportional to the tool's travel
+    in that degree. Towards the dead centres, the crank's speed blends into a constant value, which
+    it keeps during the return stroke.
     """
     crank = np.linspace(stroke.start, stroke.start + tau, _STEPS + 1)
     travel, rate, bend = stroke.travel(crank)
@@ -111,7 +123,8 @@ def steady_law(stroke: Stroke) -> SpeedLaw:
     falling, falling_d1 = _fade(crank, stroke.end, crank[last])
     weight, weight_d1 = rising * falling, rising_d1 + falling_d1
     level = (rate[first] + rate[last]) / 2
-    dwell = level + weight * (rate - level)  # line angle for each radian of crank, but for a factor
+    # `dwell` is proportional to the virtual master's angle per radian of crank angle.
+    dwell = level + weight * (rate - level)
     dwell_d1 = weight_d1 * (rate - level) + weight * bend
     if dwell.min() <= 0.0:
         raise StrokeError("the tool turns back within its push")
