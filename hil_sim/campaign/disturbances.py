@@ -13,6 +13,8 @@ Table = dict[str, Any]
 
 @dataclass(frozen=True, slots=True)
 class Dice:
+    """The random generator of one run, and the machine and recipe that it draws values for."""
+
     rng: Random
     machine: Machine
     recipe: Recipe
@@ -115,6 +117,7 @@ def _freeze(dice: Dice) -> list[Table]:
 
 
 def _at_rest(*events: Table) -> list[Table]:
+    """Return events that stop the machine, wait for Stopped, and then play `events`."""
     first, *rest = events
     return [{"do": "command", "name": "Stop"}, {"state": "Stopped", **first}, *rest]
 
@@ -148,4 +151,5 @@ DISTURBANCES: list[Disturbance] = [
     *(_belt_speed, _belt_speed, _belt_speed, _belt_jam, _rollback),
     *(_long_stall, _link, _link, _refusals, _reboot, _freeze),
 ]
-PROCEDURES: list[Disturbance] = [_maintenance, _manual, _changeover]  # these come alone
+# A procedure is never combined with a second disturbance in the same episode.
+PROCEDURES: list[Disturbance] = [_maintenance, _manual, _changeover]

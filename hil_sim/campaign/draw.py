@@ -16,15 +16,23 @@ INVARIANTS = {
     "miscounted_bottles": 0,
     "limit_violations": 0,
 }
-_SHORT_CYCLE = 3.0  # s: a run has time for several of these
-_LONGEST_RUN = 20  # cycles, by which the machine must have recovered from everything
-_FEEDS_SHARE = 0.4  # of the other runs. Feeds double the cost, and need the sensor where it is
-_TIMED_SHARE = 0.3  # of the runs, in which the bottle sensor is timed and not latched
-_SENSOR_MARGIN = 0.05  # s of belt
+# A cycle below this time, in s, counts as short: a run has time for several such cycles.
+_SHORT_CYCLE = 3.0
+# The longest run, in cycles. The machine must have recovered from every disturbance by then.
+_LONGEST_RUN = 20
+# The share of the runs with a long cycle that include the feeds. Feeds double the computing time,
+# and they do not allow the bottle sensor to be moved closer to the arm.
+_FEEDS_SHARE = 0.4
+# The share of the runs in which the bottle sensor's edge is timed, not latched by a touch probe.
+_TIMED_SHARE = 0.3
+_SENSOR_MARGIN = 0.05  # s of belt travel
 
 
 def draw(seed: int, run: int, machine: Machine, recipes: dict[str, Recipe]) -> Table:
-    """The same for the same seed and run, however many runs and jobs there are."""
+    """Return the scenario table of one run.
+
+    The table is the same for the same seed and run number, however many runs and jobs there are.
+    """
     rng = Random(f"{seed} {run}")
     # A short cycle gives more disturbances for the same computing time.
     source = rng.choices(list(recipes), [1 / each.cycle_time for each in recipes.values()])[0]
@@ -63,7 +71,7 @@ def draw(seed: int, run: int, machine: Machine, recipes: dict[str, Recipe]) -> T
 
 
 def _episode(dice: Dice) -> list[Table]:
-    """One or two disturbances, and then an operator who puts things right."""
+    """Return one or two disturbances, followed by an operator who recovers the machine."""
     rng = dice.rng
     if rng.random() < 0.1:
         events = rng.choice(PROCEDURES)(dice)
@@ -94,6 +102,7 @@ def _plant(dice: Dice) -> Table:
 
 
 def _background(dice: Dice) -> list[Table]:
+    """Draw disturbances that have no recovery step: missing or shifted bottles, and bad frames."""
     rng, recipe = dice.rng, dice.recipe
     room = round((recipe.pitch - recipe.body) * 1e3, 3)
     options: list[Table] = [
@@ -109,7 +118,10 @@ def _background(dice: Dice) -> list[Table]:
 
 
 def _nearest_sensor_mm(machine: Machine, cycle: Cycle) -> int:
-    """So that no time goes on waiting for the first bottles."""
+    """Return the sensor position closest to the arm that still detects a batch in time.
+
+    A close sensor shortens the wait for the first bottles.
+    """
     recipe = cycle.recipe
     speed = recipe.belt_speed * (1.0 + machine.tracking.overspeed)
     run_up = speed * (cycle.durations[0] / 2 + machine.belt.sensor_delay + _SENSOR_MARGIN)

@@ -29,7 +29,7 @@ _SUMMED = (
 class Campaign:
     seed: int
     machine: Machine
-    recipes: dict[str, Recipe]  # by the name or file that finds each
+    recipes: dict[str, Recipe]  # The key is the name or file path that loads the recipe.
     config: Path | None = None
 
 
@@ -51,7 +51,8 @@ class Summary:
     exceptions: int = 0
     simulated_s: float = 0.0
     totals: dict[str, int] = field(default_factory=lambda: dict.fromkeys(_SUMMED, 0))
-    alarms: dict[str, int] = field(default_factory=dict)  # the runs that raised each
+    # The number of runs that raised each alarm.
+    alarms: dict[str, int] = field(default_factory=dict)
     failures: list[dict[str, object]] = field(default_factory=list)
 
     def add(self, run: Run, saved: Path | None) -> None:
@@ -74,7 +75,7 @@ def run_one(campaign: Campaign, number: int) -> Run:
     setup = make_setup(Scenario.model_validate(table), campaign.config, path=Path(name))
     try:
         return Run(number, table, run_scenario(setup))
-    except Exception as error:  # one of the things that a campaign looks for
+    except Exception as error:  # A crash is a finding, so it is recorded as a failed run.
         place = traceback.extract_tb(error.__traceback__)[-1]
         failure = f"exception in {Path(place.filename).name}, line {place.lineno}: {error!r}"
         result = Result(scenario=name, recipe=setup.recipe.name, failures=[failure])
@@ -82,17 +83,18 @@ def run_one(campaign: Campaign, number: int) -> Run:
 
 
 def run_all(campaign: Campaign, numbers: range, jobs: int = 1) -> Iterator[Run]:
-    """In order."""
+    """Yield the runs in the order of `numbers`, even when several jobs run in parallel."""
     if jobs == 1:
         yield from map(partial(run_one, campaign), numbers)
         return
-    ignore_interrupt = (signal.SIGINT, signal.SIG_IGN)  # the parent ends the workers
+    # The workers ignore Ctrl-C, because the parent process ends them.
+    ignore_interrupt = (signal.SIGINT, signal.SIG_IGN)
     with get_context("spawn").Pool(jobs, signal.signal, ignore_interrupt) as pool:
         yield from pool.imap(partial(run_one, campaign), numbers)
 
 
 def save(run: Run, folder: Path) -> Path:
-    """As a scenario that fails in the same way under `fillsim run`."""
+    """Save a failed run as a scenario file that fails in the same way under `fillsim run`."""
     document = tomlkit.document()
     for line in (*run.result.failures, *run.result.incidents):
         document.add(tomlkit.comment(" ".join(line.split())))

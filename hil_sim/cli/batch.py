@@ -24,7 +24,8 @@ INTERRUPTED = "the run was interrupted"
 _REFRESH = 0.2  # s
 _STOP = -1
 
-# Shared with the workers: each scenario's time so far, and last of all whether to stop.
+# This array is shared with the workers. It holds each scenario's elapsed time in seconds. Its last
+# element is a flag that asks all workers to stop.
 _board: MutableSequence[float] = []
 
 
@@ -41,7 +42,7 @@ class Batch:
         plotted: bool,
         mcap: Path | None = None,
     ) -> None:
-        """`mcap` is for the black box trace of a single lockstep run."""
+        """`mcap` is the file for the black box trace. It is only for a single lockstep run."""
         self._mcap = mcap
         self._setups = setups
         self._jobs = min(jobs, len(setups))
@@ -55,11 +56,15 @@ class Batch:
         return bool(self._board[_STOP])
 
     def stop(self) -> None:
-        """Safe in a signal handler."""
+        """Ask all scenarios to stop. It is safe to call this from a signal handler."""
         self._board[_STOP] = 1.0
 
     def run(self, progress: Callable[[float], None], done: Callable[[Case], None]) -> list[Case]:
-        """`progress` is told the seconds simulated in all. The cases keep the given order."""
+        """Run all scenarios, and return their cases in the order of the setups.
+
+        `progress` is called with the total of simulated seconds, and `done` with each case as it
+        ends.
+        """
         cases: dict[int, Case] = {}
         with self._pool() as pool:
             waiting = {
@@ -78,13 +83,14 @@ class Batch:
                         done(cases[number])
                     progress(sum(self._board[:_STOP]))
             except BaseException:
-                self.stop()  # or leaving the pool would wait for them all
+                self.stop()  # Otherwise, leaving the pool would wait for every scenario to finish.
                 raise
         return [cases[number] for number in sorted(cases)]
 
     def _pool(self) -> Executor:
         shared: Any = (self._board,)
-        if self._realtime or self._jobs == 1:  # a real-time run has processes of its own
+        # Threads are enough for one job, and for real-time runs, which start their own processes.
+        if self._realtime or self._jobs == 1:
             return ThreadPoolExecutor(self._jobs, initializer=_share, initargs=shared)
         return ProcessPoolExecutor(self._jobs, self._context, _start_worker, shared)
 
@@ -95,7 +101,8 @@ def _share(board: MutableSequence[float]) -> None:
 
 
 def _start_worker(board: MutableSequence[float]) -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the board says when to stop
+    # A worker ignores Ctrl-C. The parent stops it through the flag in `_board`.
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
     Thread(target=_end_with_parent, daemon=True).start()
     _share(board)
 
@@ -143,7 +150,8 @@ def _in_lockstep(
 
 
 def _in_real_time(setup: Setup, plotted: bool, progress: Callable[[float], None]) -> Case:
-    from hil_sim.realtime.runner import RealtimeRun  # it needs ptys
+    # This import is late because the module needs ptys, which some systems do not have.
+    from hil_sim.realtime.runner import RealtimeRun
 
     def stop_in_order(seconds: float) -> None:
         try:
@@ -153,7 +161,8 @@ def _in_real_time(setup: Setup, plotted: bool, progress: Callable[[float], None]
 
     bench = RealtimeRun(setup, ["--opcua-port=0"], plotted=plotted)
     result = bench.run(stop_in_order)
-    progress(0.0)  # a run that was cut short has no verdict
+    # This raises if the batch was interrupted, so that an unfinished run gets no verdict.
+    progress(0.0)
     return Case(setup, result, timeline=bench.timeline, log=tuple(bench.notices))
 
 

@@ -12,7 +12,7 @@ from hil_sim.cli.common import load_mujoco
 if TYPE_CHECKING:
     from hil_sim.campaign.runs import Campaign, Summary
 
-_LINE_EVERY = 25  # runs, where there is no terminal for a bar
+_LINE_EVERY = 25  # Without a terminal for a progress bar, print one line per this many runs.
 
 
 def campaign(

@@ -37,7 +37,10 @@ def list_scenarios(config: ConfigOption = None, as_json: JsonOption = False) -> 
 
 
 def _entry(name: str, path: Path) -> dict[str, object]:
-    """A file's opening comment describes it. A faulty file is listed with its fault."""
+    """Return a scenario's entry in the list, with the file's first comment as its description.
+
+    If the file is not valid, its first problem is shown instead.
+    """
     from controller.config import ConfigError
     from controller.config.reading import read_file
     from controller.config.text import read_text

@@ -51,7 +51,8 @@ def load_mujoco(as_json: bool) -> None:
     try:
         import_module("mujoco")
     except ImportError as error:
-        if isinstance(error.__cause__, KeyboardInterrupt):  # its bindings disguise Ctrl-C
+        # MuJoCo's bindings turn a Ctrl-C during the import into an ImportError.
+        if isinstance(error.__cause__, KeyboardInterrupt):
             raise error.__cause__ from None
         fail([f"mujoco is installed but does not load: {error}"], as_json)
 

@@ -1,4 +1,7 @@
-"""The view of a real-time run. It has a thread to itself: a stuck terminal holds up nothing."""
+"""The terminal display of a real-time run.
+
+It runs in its own thread, so that a blocked terminal cannot delay the run.
+"""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -18,13 +21,13 @@ from hil_sim.realtime.runner import RealtimeRun
 from trajectories.fill.cycle import PHASE_NAMES
 
 _REFRESH = 0.125  # s
-_LINE_EVERY = 5.0  # s, when not on a terminal
+_LINE_EVERY = 5.0  # s between status lines, when the output is not a terminal
 _STATE_STYLES = {"Execute": "bold green", "Aborting": "bold red", "Aborted": "bold red"}
 
 
 @contextmanager
 def watching(run: RealtimeRun, console: Console, page: str = "") -> Iterator[None]:
-    """`page` is the address of the operator page, which stays in view."""
+    """Display the run while the block lasts. `page` is the operator page's address to show."""
     done = Event()
     draws = console.is_terminal and not console.is_dumb_terminal
     show = partial(_draw, page=page) if draws else _log
@@ -55,7 +58,7 @@ def _log(run: RealtimeRun, console: Console, done: Event) -> None:
 
 
 def _frames(run: RealtimeRun, console: Console, done: Event) -> Iterator[None]:
-    """Keep the pace, and print the notices that came between frames."""
+    """Yield once per refresh period, after printing the notices that arrived in that period."""
     while True:
         last = done.wait(_REFRESH)
         while run.notices:

@@ -31,7 +31,7 @@ from hil_sim.cli.common import (
 if TYPE_CHECKING:
     from hil_sim.realtime.workspace import Workspace
 
-# What only a controller can say is left out, rather than shown as zero.
+# Figures that only a controller can report are left out, so that they are not shown as zero.
 _PLANT_KEYS = (
     *("passed", "failures", "recipe", "bottles_filled", "bottles_skipped", "bottles_partial"),
     *("bottles_overfilled", "spills", "collisions", "max_needle_error_mm", "incidents"),

@@ -16,7 +16,7 @@ from hil_sim.scenario.file import Setup
 def showing_progress(
     setups: list[Setup],
 ) -> Iterator[tuple[Callable[[float], None], Callable[[Case], None]]]:
-    """Gives a function for the seconds simulated so far, and one for each case that ends."""
+    """Yield two callbacks: one takes the seconds simulated so far, the other a finished case."""
     console = Console(stderr=True, highlight=False)
     several = len(setups) > 1
     ended = 0

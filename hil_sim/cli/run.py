@@ -15,7 +15,7 @@ from controller.cli.common import (
 )
 from hil_sim.cli.common import DrivesOption, load_mujoco, on_interrupt, require_ptys
 
-_INTERRUPTED = 130  # as a shell reports Ctrl-C
+_INTERRUPTED = 130  # This is the exit status that a shell reports after Ctrl-C.
 
 
 def run(
@@ -72,13 +72,15 @@ def run(
             fail([f"--trace {trace}: give a plain file, one scenario and no --realtime"], as_json)
         for out in filter(None, (junit, report, trace)):
             refuse_overwriting_input(out, as_json)
-            out.write_bytes(b"")  # fails before the run; and no old verdict outlives a crash
+            # Empty the file now. A path that cannot be written then fails before the run, and a
+            # crash cannot leave an old verdict in the file.
+            out.write_bytes(b"")
     batch = Batch(setups, jobs, realtime, plotted=report is not None, mcap=trace)
     with on_interrupt(batch.stop), showing_progress(setups) as (progress, done):
         cases = batch.run(progress, done)
     with guard(as_json):
         if trace and trace.is_file() and not trace.stat().st_size:
-            trace.unlink()  # no tick ran
+            trace.unlink()  # No tick ran, so the trace is empty.
         if junit:
             junit.write_bytes(junit_xml(cases, realtime))
         if report:

@@ -1,4 +1,4 @@
-"""From what was typed after `fillsim run` to scenarios that are ready to run."""
+"""Turns the arguments of `fillsim run` into scenarios that are ready to run."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -18,7 +18,9 @@ def load_setups(
             setups[name] = load_setup(name, config, recipe, drives)
         except ConfigError as error:
             problems[name] = error.problems
-    for name, setup in setups.items():  # a folder may hold the recipes that its scenarios name
+    # A folder may also hold recipe files that its scenarios name. Those files fail to load as
+    # scenarios, which is not an error.
+    for name, setup in setups.items():
         for beside in (setup.scenario.recipe, *setup.recipes):
             problems.pop(str(Path(name).parent / beside), None)
     if problems:

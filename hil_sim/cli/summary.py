@@ -1,4 +1,4 @@
-"""A result, for people."""
+"""Prints results, as a readable summary or as JSON."""
 
 from dataclasses import asdict
 
@@ -16,7 +16,7 @@ VERDICT_STYLES = {"passed": "bold green", "FAILED": "bold red", "skipped": "yell
 
 
 def conclude(result: Result, as_json: bool, **more_json: object) -> None:
-    """Print it, and exit with status 1 if it is a failure."""
+    """Print the result, and exit with status 1 if it is a failure."""
     if as_json:
         print_json(asdict(result) | more_json)
     else:
@@ -26,7 +26,7 @@ def conclude(result: Result, as_json: bool, **more_json: object) -> None:
 
 
 def conclude_several(cases: list[Case], as_json: bool) -> None:
-    """As `conclude`. People are shown only what needs their attention."""
+    """Like `conclude`, for several cases. The text lists only failed and skipped scenarios."""
     passed = all_passed(cases)
     results = [case.result for case in cases if case.result]
     skipped = [case for case in cases if case.result is None]

@@ -13,7 +13,7 @@ from controller.opcua.client import UnreachableError
 from controller.opcua.names import Role
 from hil_sim.realtime.runner import RealtimeRun
 
-# None of these names a file, or ends the run.
+# The panel may play only these events, because none of them names a file or ends the run.
 EVENTS = ("jam", "missing_bottles", "belt_speed", "link_down", "estop", "stall", "blocked")
 
 

@@ -16,7 +16,7 @@ _LEAVING_TIME = 5.0
 
 @contextmanager
 def serving_page(run: RealtimeRun, port: int | None) -> Iterator[str]:
-    """Gives the page's address, which is always on loopback. Raises `ConfigError`."""
+    """Serve the page on loopback, and yield its address. May raise `ConfigError`."""
     listener, done = listen(port=port), Event()
     url = listener.url
 

@@ -61,7 +61,7 @@ class ArmLoad:
         # Memory views give plain floats at a fraction of the cost of indexing an array.
         self._angles, self._speeds = data.qpos.data, data.qvel.data
         self._torques, self._friction = data.qfrc_applied.data, model.dof_frictionloss.data
-        # MuJoCo leaves these two as they were when the last step began.
+        # After a step, MuJoCo leaves these two at the values that they had when the step began.
         self.tip = data.site_xpos[0].data  # the middle of the row of needle tips
         self.head_axes = data.site_xmat[0].data  # row-major; the head's x points down the needles
 
@@ -91,23 +91,32 @@ class ArmLoad:
     def set_payload(self, fraction: float) -> None:
         """Make the head heavier than it was built, by this fraction of its mass."""
         self._model.body_mass[_HEAD] = self._head_mass * (1.0 + fraction)
-        mujoco.mj_setConst(self._model, mujoco.MjData(self._model))  # it overwrites its data
+        # mj_setConst overwrites the data that it is given, so it gets a temporary MjData.
+        mujoco.mj_setConst(self._model, mujoco.MjData(self._model))
         self._was_locked = False
 
     def _locked(self) -> bool:
-        """Whether the brakes hold an unpowered arm. The solver would let it creep for ever."""
+        """Return whether the brakes hold the unpowered arm at rest.
+
+        The step is then skipped, because MuJoCo's solver would let the arm creep without end.
+        """
         holds = all(
             not shaft.torque and abs(speed) < _AT_REST and abs(weight) < shaft.brake
             for shaft, speed, weight in zip(
                 self.shafts, self._speeds, self._data.qfrc_bias.data, strict=True
             )
         )
-        locked = holds and self._was_locked  # one more step brings the weights up to date
+        # The condition must hold twice in a row, because the gravity torques are one step old.
+        locked = holds and self._was_locked
         self._was_locked = holds
         return locked
 
     def _free_inertias(self) -> list[float]:
-        """What each joint feels with the others free. Tuned to more, the coupled loops ring."""
+        """Return the inertia at each joint when the other joints are free to move.
+
+        The drives are tuned for these values. If they were tuned for a larger inertia, the coupled
+        servo loops would oscillate.
+        """
         mujoco.mj_forward(self._model, self._data)
         mass_matrix = np.zeros((3, 3))
         mujoco.mj_fullM(self._model, self._data, mass_matrix)

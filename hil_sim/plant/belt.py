@@ -25,16 +25,16 @@ class BeltLoad:
         self._belt = belt
         self._step = step
         self._friction = belt.friction * settings.coulomb_scale
-        self._speed = 0.0  # rad/s, as is the line's
+        self._speed = 0.0  # rad/s, as is `_line_speed`
         self._line_speed = 0.0
-        self._line_change = 0.0  # in one step
+        self._line_change = 0.0  # rad/s of speed change in one step
         inertia = belt.inertia * settings.mass_scale
         self._hardest_change = (max_torque + self._friction) / inertia * step
         self.shafts = (Shaft(inertia),)
 
     @property
     def speed(self) -> float:
-        """In m/s."""
+        """The belt's speed in m/s."""
         return self._speed * self._belt.pulley_radius
 
     def run_line(self, speed: float, ramp_time: float) -> None:

@@ -14,8 +14,9 @@ class Bottle:
     place: float  # its centre is at x = place + the belt's travel
     dosed: float = 0.0  # s of flow that went into it
     struck: bool = False
-    seen: bool = False  # the controller has told of it
-    passed_in_fault: bool = False  # it came by the sensor while the controller may have been blind
+    seen: bool = False  # True once the controller has reported this bottle.
+    # True if the bottle passed the sensor during a fault, when the controller may have missed it.
+    passed_in_fault: bool = False
 
 
 class Bottles:
@@ -39,8 +40,9 @@ class Bottles:
         self._loaded = 0
         self.by_slot: dict[int, Bottle] = {}  # furthest downstream first
         self.missing = 0  # this many of the next slots stay empty
-        self.offsets: deque[float] = deque()  # how far downstream of their slots the next stand
-        self.due = travel  # the travel at which `feed` has work to do
+        # For each of the next bottles, how far it stands downstream of its slot, in m.
+        self.offsets: deque[float] = deque()
+        self.due = travel  # `feed` must be called when the belt's travel passes this value.
 
     def feed(self, travel: float) -> list[Bottle]:
         """Load the next slot, and take off the bottles that are past the outfeed."""
@@ -55,7 +57,7 @@ class Bottles:
         return [self.by_slot.pop(slot) for slot in gone]
 
     def nearest(self, place: float) -> Bottle | None:
-        """The nearer bottle of the two slots either side of a place on the belt."""
+        """Return the nearer of the bottles in the two slots on either side of `place`, if any."""
         slots = (self._first - place) / self._pitch
         slot = round(slots)
         near = self.by_slot.get(slot)
@@ -82,7 +84,7 @@ class Sensor:
         self.cut = False
 
     def step(self, travel: float) -> float | None:
-        """The belt's travel at the instant of a rising edge, if this step had one."""
+        """Return the belt's travel at the instant of a rising edge, or None if there was none."""
         seen = self._delay.shift(travel) if self._delay else travel
         bottle = self._bottles.nearest(self._x - seen)
         offset = bottle.place + seen - self._x if bottle else inf
@@ -107,7 +109,7 @@ class Contact:
         self._beam = self.closed = False
 
     def step(self, beam: bool) -> bool:
-        """Whether the output changed."""
+        """Advance one step, and return whether the output changed."""
         closed = beam
         if beam != self._beam:
             self._beam, self._left = beam, self._steps

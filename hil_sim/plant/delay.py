@@ -1,4 +1,4 @@
-"""A signal as it was a fixed time ago."""
+"""Delays a signal by a fixed time."""
 
 from collections import deque
 

@@ -12,7 +12,8 @@ class Encoder:
         self, resolution: float, noise_counts: int, delay: DelayLine | None, rng: Random
     ) -> None:
         self.resolution = resolution  # rad in one count
-        self.flawed = bool(noise_counts or delay)  # False: `report` would change nothing
+        # If this is False, there is no noise and no delay, so `report` need not be called.
+        self.flawed = bool(noise_counts or delay)
         self._noise = noise_counts
         self._delay = delay
         self._rng = rng
@@ -21,7 +22,10 @@ class Encoder:
         return round(angle / self.resolution) * self.resolution
 
     def report(self, angle: float) -> float:
-        """Call once a step. Noise and delay are on the way out; the servo loop has neither."""
+        """Return the angle that the drive reports. Call this once per step.
+
+        Noise and delay affect only the reported angle, not the drive's own servo loop.
+        """
         if self._delay:
             angle = self._delay.shift(angle)
         return self.count(angle) + self._rng.randint(-self._noise, self._noise) * self.resolution

@@ -8,7 +8,9 @@ from controller.machine import Feed
 from hil_sim.plant.bottles import Bottle, Bottles
 from trajectories.fill.recipe import Recipe
 
-NECK_HEIGHT = 0.6  # of the neck's outer diameter. Below it a 45° shoulder widens to the body
+# The neck's height, as a fraction of its outer diameter. Below the neck, a 45° shoulder widens to
+# the body.
+NECK_HEIGHT = 0.6
 _MAX_INCIDENTS = 20
 
 
@@ -34,8 +36,9 @@ class Judge:
         self._gone: Counter[str] = Counter()
         self._incidents: list[str] = []
         self.spills = self.collisions = self.dives = 0
-        self.below_rim = False  # of any needle
-        self.needle_error = 0.0  # now, of the worst needle; 0 while they are out
+        self.below_rim = False  # True if any needle is below the rim.
+        # The present error of the worst needle, in m. It is 0 while the needles are out.
+        self.needle_error = 0.0
         self.max_needle_error = self.max_dosing_error = 0.0
         self.load(bottles, recipe, rim, dose_tolerance)
 
@@ -96,7 +99,7 @@ class Judge:
         self._valves = valves
 
     def watch_tool(self, now: float, feed: Feed, travel: float) -> None:
-        """Judge one step in which a feed's tool is among the necks."""
+        """Judge one step in which a feed's tool is in the interference zone."""
         bottle = self._bottles.nearest(feed.x - travel)
         if bottle is None or bottle.struck:
             return
@@ -109,7 +112,10 @@ class Judge:
         self._gone.update(self.outcome(bottle) for bottle in bottles)
 
     def verdict(self) -> Verdict:
-        """So far. A bottle under an open valve, or one whose turn may yet come, is not counted."""
+        """Return the verdict so far.
+
+        A bottle is not counted while it is under an open valve, or while it may still be filled.
+        """
         counts = self._gone.copy()
         flowing = {id(each) for n, each in enumerate(self._entered) if self._valves >> n & 1}
         overtaken = False
@@ -137,7 +143,7 @@ class Judge:
         return "overfilled" if excess > 0.0 else "partial"
 
     def _touches(self, distance: float, depth: float) -> bool:
-        """Whether a needle that is not clear inside the neck is against the bottle."""
+        """Return whether a needle that is outside the neck's clearance touches the bottle."""
         recipe = self._recipe
         shoulder = max(0.0, depth - NECK_HEIGHT * recipe.neck_outer)
         radius = min(recipe.neck_outer / 2 + shoulder, recipe.body / 2)
@@ -150,6 +156,7 @@ class Judge:
             self.note(now, f"needle {nozzle} struck a bottle {error * 1e3:.1f} mm off its centre")
 
     def _spill(self, now: float, dry: int) -> None:
+        """Count the spills that begin now. `dry` has a bit for each open valve that spills."""
         begun, self._spilling = dry & ~self._spilling, dry
         for nozzle in range(self._recipe.nozzles):
             if begun >> nozzle & 1:

@@ -21,7 +21,8 @@ from trajectories.motor import Motor
 MAX_STEP = 0.001  # s
 _JAM = 10.0  # times the motor's maximum torque
 _IDEAL_RESOLUTION = 2.0**-40  # rad
-_BELT_VELOCITY_FILTER = 0.003  # s: a belt's encoder is too coarse to difference raw
+# The time constant, in s. The belt's encoder is too coarse to give a velocity without a filter.
+_BELT_VELOCITY_FILTER = 0.003
 
 
 class Plant:
@@ -38,7 +39,7 @@ class Plant:
         self.belt = BeltLoad(machine.belt, machine.axes[BELT].motor.max_torque, settings, step)
         self.feeds = {feed.name: FeedLoad(feed, settings, step) for feed in machine.feeds}
         self._feed_loads = tuple(self.feeds.values())
-        # In the order of the axes
+        # The loads must be in the same order as the machine's axes.
         loads: tuple[Load, ...] = (self.arm, self.belt, *self._feed_loads)
         shafts = (shaft for load in loads for shaft in load.shafts)
         self.shafts = {axis.name: shaft for axis, shaft in zip(machine.axes, shafts, strict=True)}
@@ -63,7 +64,7 @@ class Plant:
         self.valves = valves = self.cabinet.valves & self._valve_mask
         self.arm.step()
         self.belt.step()
-        # The arm's tip, like the time and the travel, is still that of the step's beginning.
+        # The arm's tip, the time and the travel all still have their values from the step's start.
         self.judge.watch(self.now, self.arm.tip, self.arm.head_axes, self.travel, valves)
         for feed in self._feed_loads:
             feed.step()
@@ -84,7 +85,7 @@ class Plant:
         if self._contact.step(self.sensor.cut):
             self._update_inputs()
             if self._contact.closed:
-                # A probe captures the drive's counter, which is as old as the encoder's delay.
+                # A touch probe latches the drive's counter, which lags by the encoder's delay.
                 edge = travel if latched is None else latched
                 self._belt_servo.latch((edge - self.belt.speed * self._belt_delay) / radius)
         for servo_step in self._servo_steps:
@@ -123,11 +124,12 @@ class Plant:
         return next(axis.motor for axis in self.machine.axes if axis.name == name)
 
     def _rub(self, name: str, source: int, torque: float) -> None:
+        """Set one of a shaft's two extra friction torques: `source` is 0 for jam, 1 for drag."""
         self._jams[name][source] = torque
         self.shafts[name].jam = sum(self._jams[name])
 
     def _fit(self, recipe: Recipe) -> tuple[Bottles, Recipe, float, float]:
-        """Set the line up for a recipe. Returns what the judge must know of it."""
+        """Set up the bottles and the sensor for a recipe, and return the judge's arguments."""
         machine, settings = self.machine, self._settings
         upper, fore, head = (link.length for link in machine.arm.links)
         sensor_x, outfeed = machine.belt.sensor_x, upper + fore + recipe.half_span + recipe.body

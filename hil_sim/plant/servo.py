@@ -10,11 +10,16 @@ from hil_sim.plant.shaft import Shaft
 
 FOLLOWING_ERROR = 0x8611  # CiA 402 error codes
 SETPOINTS_LOST = 0x8700
-QUICK_STOP_TIME = 0.1  # s from any speed, so that axes which stop together stay on their path
-TRIP_WINDOW = 5.0  # times the controller's allowance: the drive's own check is the backstop
+# A quick stop takes this time, in s, from any speed. Axes that stop together then stay on their
+# path.
+QUICK_STOP_TIME = 0.1
+# The drive trips at this multiple of the controller's following error limit, so that the drive's
+# own check acts only if the controller's check does not.
+TRIP_WINDOW = 5.0
 MARK_SPACING = radians(2)  # of the encoder's reference marks
 HOMING_SPEED = radians(2)
-_LOOP_SPREAD = 5.0  # the position loop and the integrator are this much slower than velocity
+# The position loop and the integrator are slower than the velocity loop by this factor.
+_LOOP_SPREAD = 5.0
 
 # Plain integers, since looking up an enum member would cost as much as the control law.
 _OFF, _RELEASING, _FOLLOWING, _HOMING, _STOPPING, _BRAKING = range(6)
@@ -59,10 +64,11 @@ class PlantServo:
         self._measured = self._reported = self.position = encoder.count(shaft.angle)
         self._integral = 0.0
         self._points: deque[tuple[float, float, float, float]] = deque()
-        # The point being approached (time, position, velocity, torque), then the last three's rates
+        # The point being approached (time, position, velocity, torque), followed by the rates of
+        # change of its position, velocity and torque.
         self._segment = (0.0,) * 7
         self._reference = self._reference_speed = self._feedforward = 0.0
-        self._slowing = 0.0  # rad/s², of a stop
+        self._slowing = 0.0  # rad/s², the deceleration of a stop
 
         self.torque_limit = axis.drive.torque_limit
         self.outputs = self.inputs = self.fault_code = 0
@@ -95,7 +101,8 @@ class PlantServo:
         if self._mode == _FOLLOWING:
             self._points.append((at, position, velocity, torque))
         elif self._mode == _RELEASING:
-            self._feedforward = torque  # takes the arm's weight before the brake lets go
+            # The motor must carry the arm's weight before the brake releases.
+            self._feedforward = torque
 
     def quick_stop(self) -> None:
         if self._mode in (_RELEASING, _FOLLOWING, _HOMING):
@@ -118,7 +125,7 @@ class PlantServo:
             self._mode = _HOMING
 
     def inhibit(self, on: bool) -> None:
-        """Safe torque off. The torque goes at once, and the brake takes its time."""
+        """Switch safe torque off. The torque is removed at once, but the brake closes slowly."""
         self._inhibited = on
         if on:
             self.coast()
@@ -127,7 +134,7 @@ class PlantServo:
         self.probe = (self.probe[0] + 1, self._encoder.count(angle))
 
     def look_ahead(self, seconds: float) -> None:
-        """Have `position` read as it will this long into the next step."""
+        """Extrapolate `position` by this many seconds beyond the last step."""
         self.position = self._reported + self.velocity * seconds
 
     def step(self, now: float) -> None:
@@ -184,14 +191,19 @@ class PlantServo:
         start, position, speed, torque, slope, speed_slope, torque_slope = self._segment
         at, new_position, new_speed, new_torque = self._points.popleft()
         span = at - start
-        if span >= 0.5 * self._step:  # or it is too close to the last to say anything about rates
+        # Keep the old rates if the two points are too close in time to give reliable ones.
+        if span >= 0.5 * self._step:
             slope = (new_position - position) / span
             speed_slope = (new_speed - speed) / span
             torque_slope = (new_torque - torque) / span
         self._segment = (at, new_position, new_speed, new_torque, slope, speed_slope, torque_slope)
 
     def _extrapolate(self, late: float, speed: float) -> float:
-        """Carry on over missed points. The watchdog should end it; if it is off, this does."""
+        """Return the distance travelled at `speed` in the `late` seconds since the last point.
+
+        Normally the watchdog stops an axis that gets no points. In case the watchdog is disabled, a
+        moving axis trips here after twice the watchdog time.
+        """
         if speed and late > 2 * self._loop.watchdog:
             self._trip(SETPOINTS_LOST)
         return speed * late
@@ -220,7 +232,7 @@ class PlantServo:
         self._shaft.brake = self._grip * self._axis.motor.max_torque
 
     def _sequence(self, now: float) -> None:
-        """The reference in every mode but following."""
+        """Update the reference and the mode while the drive is not following setpoints."""
         mode = self._mode
         if mode == _RELEASING and not self._grip:
             self._follow_from_here(now)

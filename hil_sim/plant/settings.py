@@ -19,12 +19,13 @@ class PlantSettings(FileModel):
     belt_bandwidth_hz: float = Field(default=12.0, gt=0, le=200)
     feed_bandwidth_hz: float = Field(default=50.0, gt=0, le=200)
     belt_noise_counts: int = Field(default=0, ge=0, le=10_000)
-    belt_wraps_after_mm: float | None = Field(default=None, gt=0, le=1e6)  # its 32-bit counter
+    # The belt encoder's 32-bit counter wraps after this much travel.
+    belt_wraps_after_mm: float | None = Field(default=None, gt=0, le=1e6)
     sensor_bounce_ms: float = Field(default=0.0, ge=0, le=100)  # of chatter after each edge
-    # None: what the machine file says is true.
+    # If one of these two is None, the plant has the delay that the machine file gives.
     belt_encoder_delay_ms: float | None = Field(default=None, ge=0, le=1000)
     sensor_delay_ms: float | None = Field(default=None, ge=0, le=1000)
-    # Where the arm is parked at power-up, from the recipe's start pose.
+    # The arm's pose at power-up, as an offset from the recipe's start pose.
     parked_x_mm: float = Field(default=30.0, ge=-1000, le=1000)
     parked_y_mm: float = Field(default=15.0, ge=-1000, le=1000)
     parked_tilt_deg: float = Field(default=1.0, ge=-90, le=90)

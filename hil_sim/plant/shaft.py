@@ -1,4 +1,4 @@
-"""Where a drive meets its load. A new kind of axis needs a `Load` and nothing else."""
+"""The interface between a drive and its load. A new kind of axis only needs a new `Load`."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -7,7 +7,7 @@ from typing import Protocol
 
 @dataclass(slots=True)
 class Shaft:
-    """SI, at the load."""
+    """All values are in SI units, on the load side of any gearbox."""
 
     inertia: float  # what the drive is tuned for
     angle: float = 0.0  # written by the load

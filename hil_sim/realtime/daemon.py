@@ -69,7 +69,10 @@ class Daemon:
 
     @property
     def motion_pid(self) -> int | None:
-        """The supervisor ends with its motion process, so this is never long out of date."""
+        """The motion process's id, or None if it is not known or the daemon has ended.
+
+        The supervisor exits when the motion process does, so the id is never stale for long.
+        """
         return self._motion_pid if self.exit_status is None else None
 
     def take_events(self) -> list[Event]:
@@ -87,7 +90,10 @@ class Daemon:
                 os.kill(pid, number)
 
     def block_log(self, blocked: bool) -> None:
-        """Stop reading its standard error, and fill the pipe so that the next write blocks."""
+        """Block or unblock the daemon's standard error.
+
+        To block it, stop reading the pipe and fill it, so that the daemon's next write waits.
+        """
         if blocked:
             self._log_flows.clear()
             self._in_background(os.write, self._log_inlet, _STUFFING)
@@ -104,7 +110,8 @@ class Daemon:
         self._closed = True
         self.block_log(False)
         self.ask_to_stop()
-        self.signal_motion(signal.SIGCONT)  # the plant may have ended during a stall
+        # Resume the motion process, in case the plant ended during a stall and left it suspended.
+        self.signal_motion(signal.SIGCONT)
         reap(self._process, EXIT_TIMEOUT)
         os.close(self._log_inlet)
         for thread in self._threads:

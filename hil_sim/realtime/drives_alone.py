@@ -16,16 +16,20 @@ from hil_sim.scenario.result import Result
 
 
 class DrivesAlone:
-    """It cannot know the controller's state, so production begins when the arm is powered."""
+    """Serves the drives to an external controller.
+
+    The controller's state is not known here, so production counts as started when the arm is
+    powered.
+    """
 
     def __init__(self, setup: Setup, devices: dict[str, str]) -> None:
-        """`devices` is by port name. Every other port gets a pty."""
+        """`devices` maps port names to real devices. Every other port is emulated."""
         self._setup = setup
         self._devices = devices
         self._stopping = False
 
     def stop(self) -> None:
-        """Safe in a signal handler."""
+        """Ask `serve` to return. It is safe to call this from a signal handler."""
         self._stopping = True
 
     def serve(
@@ -33,7 +37,11 @@ class DrivesAlone:
         ready: Callable[[Workspace, dict[str, str]], None],
         notify: Callable[[str], None],
     ) -> Result:
-        """`ready` is told each port's device. A `PlantLostError` if one cannot be opened."""
+        """Serve the drives until the time is over or `stop` is called, and return the result.
+
+        `ready` is called with each port's device. Raises `PlantLostError` if a device cannot be
+        opened.
+        """
         with scratch_workspace(self._setup) as files, closing(PlantProcess()) as plant:
             devices, notice = plant.start(Order(self._setup, files.links, self._devices))
             notify(notice)

@@ -15,7 +15,7 @@ from hil_sim.scenario.stage import Request
 
 @dataclass(frozen=True, slots=True)
 class Order:
-    """The first message."""
+    """The runner's first message, which tells the plant what to simulate."""
 
     setup: Setup
     links: Path  # the folder for the links to the ptys
@@ -25,12 +25,13 @@ class Order:
 
 @dataclass(frozen=True, slots=True)
 class News:
-    """From the controller, since the last exchange."""
+    """The runner's periodic message: what the controller has reported since the last one."""
 
     events: list[Event]
     status: Status | None
-    motion_pid: int | None = None  # while that process is known to run
-    injected: list[Setup] = field(default_factory=list)  # for their events, timed from now
+    motion_pid: int | None = None  # None unless the motion process is known to be running.
+    # Only the events of these setups are used. Their times count from now.
+    injected: list[Setup] = field(default_factory=list)
     wants_timeline: bool = False
 
 
@@ -39,7 +40,7 @@ class Snapshot:
     result: Result  # so far
     elapsed: float  # s since the first Execute
     finished: bool
-    needle_error: float  # m, true
+    needle_error: float  # m, from the plant's true positions
     requests: list[Request]
     arm_powered: bool
     timeline: Timeline | None

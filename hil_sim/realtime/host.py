@@ -1,4 +1,4 @@
-"""Does to the real daemon what a scenario's host events ask, and nothing to the host itself."""
+"""Applies a scenario's host faults to the real daemon. The host itself is never changed."""
 
 import os
 import re
@@ -13,7 +13,8 @@ from controller.runtime.children import child_environment
 from hil_sim.realtime.daemon import Daemon
 from hil_sim.scenario.stage import HostFault
 
-_REFUSAL = re.compile("in use|another controller holds it")  # a port; a gateway
+# A second daemon is refused with the first text by a port, and with the second by a gateway.
+_REFUSAL = re.compile("in use|another controller holds it")
 _REFUSAL_TIMEOUT = 120.0  # s
 
 
@@ -32,7 +33,8 @@ class FalseClock:
 
     def step(self, seconds: float) -> None:
         self._offset += round(seconds * 1e9)
-        with self._file.open("r+b") as file:  # a mapped file must never be cut short
+        # Write in place. Truncating the file could crash the processes that have it mapped.
+        with self._file.open("r+b") as file:
             file.write(struct.pack("q", self._offset))
 
 
@@ -51,7 +53,8 @@ class Host:
         self._notify = notify
         self._rivals: list[Daemon] = []
         self._failures: list[str] = []
-        self.killed_with: int | None = None  # the exit status that a kill must bring about
+        # The exit status that the daemon is expected to have after a `kill` event.
+        self.killed_with: int | None = None
 
     def suffer(self, fault: HostFault) -> None:
         if fault.kind == "kill":
@@ -68,7 +71,10 @@ class Host:
             )
 
     def settled(self) -> bool:
-        """Whether every second daemon has ended. The first must keep its ports until then."""
+        """Return whether every second daemon has ended or timed out.
+
+        The first daemon must keep its ports until then, or a second one would not be refused.
+        """
         return all(
             rival.exit_status is not None or time.monotonic() > rival.began + _REFUSAL_TIMEOUT
             for rival in self._rivals
@@ -79,7 +85,7 @@ class Host:
             rival.close()
 
     def failures(self) -> list[str]:
-        """After `close`."""
+        """Return the failures of the host events. Call this after `close`."""
         return self._failures + [
             f"a second daemon was not refused: it ended with status {rival.exit_status}"
             for rival in self._rivals
@@ -103,7 +109,7 @@ class Host:
             self._failures.append("clock_step works only from a scenario file")
 
     def _fill_disk(self, full: bool) -> None:
-        """With a size limit of nothing, every write to a file fails, as on a full disk."""
+        """Simulate a full disk: with a file size limit of zero, every write to a file fails."""
         import resource
 
         if not hasattr(resource, "prlimit"):

@@ -23,7 +23,9 @@ from hil_sim.scenario.director import Director
 from hil_sim.scenario.events.operator import ChangeRecipe
 from hil_sim.scenario.stage import Request, Stall
 
-_MAX_CATCH_UP = 250  # steps between two looks at the ports, even if the plant can never catch up
+# The most steps between two polls of the ports. The ports are then still served if the plant cannot
+# keep up with real time.
+_MAX_CATCH_UP = 250
 
 
 class PlantServer:
@@ -54,7 +56,7 @@ class PlantServer:
         self._longest_stall = 0.0
 
     def serve(self) -> None:
-        """Until the runner hangs up."""
+        """Step the plant in real time and serve the ports, until the runner disconnects."""
         stage = self._stage
         plant, step = stage.plant, stage.plant.step_time
         runner = self._runner.fileno()
@@ -80,7 +82,10 @@ class PlantServer:
                 self._runner.send(self._answer(self._runner.recv()))
 
     def _await_controller(self) -> None:
-        """Time stands still until the first byte: stepping would only slow the daemon's start."""
+        """Answer the runner, but do not step the plant, until a port has its first data.
+
+        Stepping earlier would only take CPU time from the daemon while it starts.
+        """
         runner = self._runner.fileno()
         ports = [port.descriptor for port in self._adapters if port.descriptor is not None]
         while select.select([*ports, runner], [], [])[0] == [runner]:
@@ -96,7 +101,8 @@ class PlantServer:
     def _exchange_bytes(self, received: dict[Carrier, bytes], into_step: float) -> None:
         plant = self._stage.plant
         if received:
-            # A SYNC falls between steps. Rounded to one, its jitter would grow to a whole step.
+            # A SYNC arrives between two steps, so extrapolate the positions to that moment. Using
+            # the last step's positions would cause as much as a whole step of jitter.
             for servo in plant.servos.values():
                 servo.look_ahead(into_step)
         for port, adapter in self._adapters.items():
@@ -110,7 +116,10 @@ class PlantServer:
                 port.write(reply)
 
     def _sort_requests(self) -> None:
-        """A stall is timed here: the runner has no priority, and would stretch a short one."""
+        """Carry out stall requests here, and keep all other requests for the runner.
+
+        The runner has no real-time priority, so it would make a short stall last too long.
+        """
         for request in self._stage.take_requests():
             if isinstance(request, Stall):
                 self._stage.hold("stall", self._stall, request.duration)
@@ -157,7 +166,7 @@ def _run(runner: Connection) -> None:
     try:
         gc.collect()
         gc.freeze()
-        # Real drives do not wait for the host, so go one above the daemon.
+        # Real drives do not wait for the host, so the plant's priority is one above the daemon's.
         daemons = order.setup.machine.loop.priority
         notice = take_priority(daemons and min(daemons + 1, 99))
         runner.send((server.devices, f"plant: {notice}"))
@@ -167,7 +176,8 @@ def _run(runner: Connection) -> None:
 
 
 def main(descriptor: int) -> None:
-    # The daemon needs its drives while it stops, so the plant goes last: when the runner does.
+    # The daemon needs its drives while it stops. The plant therefore ignores these signals, and
+    # ends only when the runner disconnects.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     signal.signal(signal.SIGTERM, signal.SIG_IGN)
     with Connection(descriptor) as runner, suppress(EOFError, ConnectionError):

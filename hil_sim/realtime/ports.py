@@ -13,7 +13,7 @@ from controller.machine import Port
 
 
 class Pty:
-    """Behind a link that keeps its name when the adapter is plugged in again, as udev's do."""
+    """A pty behind a symbolic link. As with udev, the link keeps its name after a reconnection."""
 
     def __init__(self, link: Path) -> None:
         self.device = str(link)
@@ -22,7 +22,8 @@ class Pty:
         self.plug_in()
 
     def plug_in(self) -> None:
-        # The far end stays open here too, or ours would fail whenever the daemon has it shut.
+        # Keep the daemon's end open here too. Otherwise, reading our end would fail whenever the
+        # daemon has closed the port.
         ours, self._far_end = os.openpty()
         tty.setraw(self._far_end)
         os.set_blocking(ours, False)
@@ -41,7 +42,8 @@ class Pty:
 
     def write(self, data: bytes) -> None:
         if self.descriptor is not None:
-            with suppress(BlockingIOError):  # nobody reads: a real adapter overflows too
+            # If nobody reads, the data is dropped, as it is when a real adapter overflows.
+            with suppress(BlockingIOError):
                 os.write(self.descriptor, data)
 
 
@@ -50,7 +52,8 @@ class CanSocket:
 
     def __init__(self, path: Path) -> None:
         self.device = str(path)
-        self.descriptor: int | None = None  # It is the listener's until a controller connects.
+        # This is the listening socket's descriptor until a controller connects.
+        self.descriptor: int | None = None
         self._path = path
         self._stream: SocketStream | None = None
         self.plug_in()
@@ -80,7 +83,9 @@ class CanSocket:
 
     def write(self, data: bytes) -> None:
         if self._stream is not None:
-            with suppress(OSError):  # Nobody reads, or the next read finds that they have gone.
+            # A write fails if the controller is not reading, or if it has disconnected. The next
+            # read detects a disconnection.
+            with suppress(OSError):
                 self._stream.write(data)
 
     def _hang_up(self) -> None:
@@ -112,14 +117,14 @@ class RealDevice:
             self.descriptor = None
 
     def read(self) -> bytes:
-        """Only when `select` has found it readable, so that no data means no device."""
+        """Call this only after `select` reports data, as an empty read counts as a lost device."""
         with suppress(OSError):
             if data := self._stream.read():
                 return data
         raise OSError(f"{self.device}: the device has gone")
 
     def write(self, data: bytes) -> None:
-        with suppress(OSError):  # the next read tells
+        with suppress(OSError):  # If the device has gone, the next read reports it.
             self._stream.write(data)
 
 

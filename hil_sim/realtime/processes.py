@@ -7,7 +7,7 @@ from typing import Any, cast
 from controller.runtime.children import reap, spawn
 from hil_sim.realtime.exchange import News, Order, Snapshot
 
-_ANSWER_TIMEOUT = 60.0  # s; the first answer waits for the imports
+_ANSWER_TIMEOUT = 60.0  # s. It is long because the plant must finish its imports first.
 EXIT_TIMEOUT = 5.0
 
 
@@ -22,7 +22,7 @@ class PlantProcess:
             self._process = spawn("hil_sim.realtime.plant_server", theirs.fileno())
 
     def start(self, order: Order) -> tuple[dict[str, str], str]:
-        """Each port's device, and a notice for the user."""
+        """Send the order, and return each port's device and a notice for the user."""
         return cast(tuple[dict[str, str], str], self._ask(order))
 
     def exchange(self, news: News) -> Snapshot:
@@ -34,7 +34,7 @@ class PlantProcess:
 
     def _ask(self, message: Order | News) -> Any:
         answer: object = PlantLostError("the plant's process ended or stopped answering")
-        with suppress(OSError):  # it may have left its reason in the pipe
+        with suppress(OSError):  # If the plant has ended, its error may still be in the pipe.
             self._connection.send(message)
         with suppress(EOFError, OSError):
             if self._connection.poll(_ANSWER_TIMEOUT):

@@ -42,7 +42,7 @@ class RealtimeRun:
         self.setup = setup
         self.snapshot: Snapshot | None = None
         self.status: Status | None = None
-        self.opcua_url: str | None = None  # once the daemon listens
+        self.opcua_url: str | None = None  # None until the daemon's server is listening.
         self.timeline: Timeline | None = None
         self.notices: deque[str] = deque(maxlen=200)
         self.stopping = False
@@ -52,7 +52,7 @@ class RealtimeRun:
         self._injected: deque[Setup] = deque()
 
     def stop(self) -> None:
-        """End early, and in order. Safe in a signal handler."""
+        """Ask for an early, orderly stop. It is safe to call this from a signal handler."""
         self.stopping = True
 
     def inject(self, event: Mapping[str, Any]) -> None:
@@ -66,7 +66,7 @@ class RealtimeRun:
         )
 
     def run(self, progress: Callable[[float], None] | None = None) -> Result:
-        """`progress` is told the scenario's time now and then."""
+        """Run the scenario. `progress` is called regularly with the scenario's time in seconds."""
         if refused := refusal(self.setup):
             return refused
         try:
@@ -92,12 +92,16 @@ class RealtimeRun:
         start = ["--start"] if self.setup.scenario.start else []
         self._daemon = Daemon([*command, *start], self.notices.append, environment)
         stack.callback(self._daemon.close)
-        # With a state folder of its own, it is the ports that must turn a second daemon away.
+        # The second daemon gets its own state folder, so that only the busy ports can refuse it.
         rival = [*command, f"--state={files.folder / 'second-state'}"]
         self._host = Host(self._daemon, clock, rival, self.notices.append)
         stack.callback(self._host.close)
 
     def _produce(self, progress: Callable[[float], None] | None) -> Result:
+        """Relay messages until the scenario ends, then stop the daemon and return the result.
+
+        The run also fails if the daemon ends unexpectedly or with the wrong exit status.
+        """
         daemon, host = self._daemon, self._host
         snapshot = self._relay()
         alive_until = 0.0
@@ -129,7 +133,8 @@ class RealtimeRun:
                 f"{daemon.notices[-1] if daemon.notices else 'it gave no reason'}"
             )
 
-        # The result is that of the run's last moment, but harm done while stopping counts too.
+        # The result is taken at the end of the scenario, but spills and collisions that happen
+        # while the machine stops are added to it.
         last = self._relay(wants_timeline=True)
         after, self.timeline = last.result, last.timeline
         if died and self.timeline:

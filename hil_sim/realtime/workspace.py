@@ -1,4 +1,7 @@
-"""The daemon's files for one run: the plant's very machine, and nothing of production's."""
+"""The daemon's files for one run. They describe the same machine that the plant simulates.
+
+By default the daemon's state goes to a temporary folder, apart from production's records.
+"""
 
 import shutil
 from collections.abc import Iterator
@@ -39,7 +42,12 @@ def scratch_workspace(setup: Setup, state: Path | None = None) -> Iterator[Works
 
 
 def _machine_file(setup: Setup, scratch: Path) -> Path:
-    """A recipe that the daemon saves goes to a user's own folder, but never to the shipped one."""
+    """Return the machine file for the daemon, with the scenario's overrides applied.
+
+    The shipped configuration is copied to `scratch`, so that a recipe which the daemon saves cannot
+    change it. A user's own folder is used directly, or through symbolic links if there are
+    overrides.
+    """
     source = machine_file(setup.config).absolute()
     overrides = setup.scenario.overrides()
     if source.parent.resolve() == shipped_dir().resolve():

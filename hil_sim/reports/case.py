@@ -11,7 +11,7 @@ from hil_sim.scenario.result import Result
 class Case:
     setup: Setup
     result: Result | None = None
-    skipped: str = ""  # why there is no result
+    skipped: str = ""  # The reason why the scenario was skipped and has no result.
     wall_time: float = 0.0  # s
     timeline: Timeline | None = None
     log: tuple[str, ...] = ()  # the real daemon's latest lines

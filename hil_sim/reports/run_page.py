@@ -32,7 +32,7 @@ def report_page(cases: list[Case], realtime: bool) -> str:
 
 
 def _summary(cases: list[Case]) -> str:
-    """Failures come first."""
+    """Return the summary table, with the failed scenarios first."""
     rows = ["".join(f"<th>{column}</th>" for column in _COLUMNS)]
     for number, case in sorted(enumerate(cases), key=lambda pair: pair[1].verdict != "FAILED"):
         name, result = escape(case.setup.name), case.result

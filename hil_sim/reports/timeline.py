@@ -11,19 +11,24 @@ _MOST_POINTS = 1200
 
 @dataclass(slots=True)
 class Timeline:
-    """In the plant's time. Each point is the peak since the one before, so no spike is lost."""
+    """The data for a scenario's plots. All times are plant time, in s.
 
-    started_at: float = 0.0  # of the scenario's own time
+    Each point holds the peak value of its interval, so that no spike is lost.
+    """
+
+    started_at: float = 0.0  # The plant time at which the scenario's own time is 0.
     times: list[float] = field(default_factory=list)
     needle_error: list[float] = field(default_factory=list)  # m
-    torque: dict[str, list[float]] = field(default_factory=dict)  # by axis, over its rating
-    events: dict[int, float] = field(default_factory=dict)  # when each came, by its index
+    # Each axis's torque, as a fraction of its rated torque.
+    torque: dict[str, list[float]] = field(default_factory=dict)
+    # The time at which each event fired, by event index.
+    events: dict[int, float] = field(default_factory=dict)
     states: list[tuple[float, str]] = field(default_factory=list)
     alarms: list[tuple[float, AlarmRaised]] = field(default_factory=list)
 
 
 class Chronicler:
-    """Rides on the stage's timetable, so that it serves any runner."""
+    """Records a `Timeline`. It samples from the stage's timetable, so it works with any runner."""
 
     def __init__(self, director: Director) -> None:
         self._director = director
@@ -65,6 +70,7 @@ class Chronicler:
         self._stage.after(_SAMPLE_PERIOD, self._sample)
 
     def _halve(self) -> None:
+        """Merge the points in pairs, keeping the peaks, so that a long run has a bounded size."""
         self._samples_per_point *= 2
         del self._timeline.times[1::2]
         for series in self._series:

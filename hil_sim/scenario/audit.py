@@ -1,4 +1,4 @@
-"""The controller's account of bottles and collisions, against the plant's."""
+"""Checks what the controller reports about bottles and collisions against the plant."""
 
 from collections import deque
 from math import inf
@@ -24,7 +24,11 @@ _SENSOR_MARGIN = 2.0  # pitches past the sensor, by which a bottle must have bee
 
 
 class Audit:
-    """A reject may be in any condition. Every other record must be true."""
+    """Counts wrong bottle records, and collisions that have no excuse or no alarm.
+
+    A bottle that is recorded as rejected may be in any condition. Every other recorded outcome must
+    match the plant's.
+    """
 
     def __init__(self, stage: Stage) -> None:
         self._stage = stage
@@ -49,7 +53,9 @@ class Audit:
         elif isinstance(event, AlarmRaised | AlarmCleared) and event.name in _COLLISIONS:
             self._count_collisions()
             self._alarmed ^= {(event.name, event.axis)}
-            self.unalarmed = 0  # a controller that was blind can only tell afterwards
+            # A late alarm also counts, because after a feedback loss the controller can only report
+            # a collision afterwards.
+            self.unalarmed = 0
 
     def violate(self, what: str) -> None:
         self.limit_violations += 1
@@ -60,7 +66,7 @@ class Audit:
         self.settle(self._plant.now - _SETTLING_TIME)
 
     def settle(self, before: float = inf) -> None:
-        """Judge the outcomes that were given before this time."""
+        """Compare the outcomes that were reported before this time with the plant's."""
         while self._done and self._done[0][0] < before:
             _, event, bottle = self._done.popleft()
             truth = self._plant.judge.outcome(bottle)
@@ -68,6 +74,7 @@ class Audit:
                 self._miscount(f"bottle {event.bottle} is {truth}, but recorded as {event.outcome}")
 
     def _look(self) -> None:
+        """Check periodically for bottles that were not detected, or that left with no outcome."""
         plant = self._plant
         self.review()
         for number, bottle in self._in_flight.items():
@@ -86,6 +93,11 @@ class Audit:
         self._stage.after(_LOOK_PERIOD, self._look)
 
     def _count_collisions(self) -> None:
+        """Count each new collision as unforced if no fault excuses it, and unalarmed if no alarm.
+
+        A fault that keeps a drive from following excuses collisions. The excuse lasts until the
+        fault has ended, the machine has recovered and the needles are above the rim.
+        """
         plant = self._plant
         if plant.now <= self._stage.disobeys_until + _SETTLING_TIME:
             self._excused = True
@@ -96,6 +108,7 @@ class Audit:
         self.unalarmed += 0 if self._alarmed else new
 
     def _match(self, number: int) -> None:
+        """Link the controller's bottle number to the plant's bottle that is now at the sensor."""
         plant = self._plant
         bottle = plant.bottles.nearest(plant.machine.belt.sensor_x - plant.travel)
         if bottle is None or bottle.seen:

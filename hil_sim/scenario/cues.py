@@ -1,4 +1,4 @@
-"""Sets each event off when its time, state and phase have come."""
+"""Fires each event when its time, state and phase have been reached."""
 
 from collections.abc import Iterator, Sequence
 from functools import partial
@@ -11,8 +11,9 @@ class Cues:
     def __init__(self, events: Sequence[TimedEvent], stage: Stage) -> None:
         self._events = events
         self._stage = stage
-        self._waiting: dict[int, str] = {}  # by index: what it waits for
-        self.fired: dict[int, float] = {}  # by index: when, in the plant's time
+        self._waiting: dict[int, str] = {}  # What each event is still waiting for, by event index.
+        # The plant time at which each event fired, by event index.
+        self.fired: dict[int, float] = {}
 
     def begin(self) -> None:
         for index, event in enumerate(self._events):
@@ -20,7 +21,7 @@ class Cues:
                 self._stage.after(event.at_s, partial(self._await_state, index))
 
     def missed(self) -> Iterator[str]:
-        """A scenario whose event never came has not tested what it says."""
+        """Yield a failure for each event that is still waiting, since it was never tested."""
         for index, cue in self._waiting.items():
             yield f"event[{index + 1}] never came: it was still waiting for {cue}"
 

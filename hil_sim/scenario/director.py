@@ -1,4 +1,4 @@
-"""Plays a scenario on a stage and sums it up, whichever runner keeps the time."""
+"""Plays a scenario on a stage and builds its result, in simulated time or in real time."""
 
 from collections import Counter
 from dataclasses import replace
@@ -28,7 +28,7 @@ START_TIMEOUT = 60.0  # s of plant time from power-up to Execute
 
 
 def refusal(setup: Setup) -> Result | None:
-    """The result, if the daemon would refuse this recipe on this machine."""
+    """Return a failed result if the daemon would refuse this recipe on this machine, or None."""
     report = check(setup.machine, setup.recipe)
     if report.ok:
         return None
@@ -49,8 +49,10 @@ class Director:
         self.audit = Audit(self.stage)
         self.cues = Cues(scenario.event, self.stage)
         self._begins_in = State.EXECUTE if scenario.start else State.STOPPED
-        self._angles = dict.fromkeys(self.stage.plant.shafts, 0.0)  # at that moment
-        self._states: dict[str, None] = {}  # these three: sets that keep their order
+        # The shaft angles at `started_at`.
+        self._angles = dict.fromkeys(self.stage.plant.shafts, 0.0)
+        # These three dicts are used as sets that keep their insertion order.
+        self._states: dict[str, None] = {}
         self._axes: dict[str, None] = {}
         self._reasons: dict[str, None] = {}
         self._line_running = False
@@ -89,7 +91,7 @@ class Director:
                 self.stage.plant.change_over(event.command.recipe)
 
     def result(self, status: Status | None, wall_time: float) -> Result:
-        """So far. `status` is the controller's latest, if it has given one."""
+        """Return the result so far. `status` is the controller's latest status, if it sent one."""
         plant = self.stage.plant
         self.audit.review()
         verdict = plant.judge.verdict()
@@ -153,14 +155,15 @@ class Director:
         self.stage.stranded &= state != State.RESETTING
         plant, scenario = self.stage.plant, self._setup.scenario
         if state in (State.STARTING, State.EXECUTE) and not self._line_running:
-            self._line_running = True  # a driven belt takes no notice of the line
+            self._line_running = True  # `run_line` has no effect on a driven belt.
             plant.belt.run_line(
                 self.stage.belt_percent / 100 * plant.recipe.belt_speed,
                 plant.machine.belt.ramp_time,
             )
         if state == self._begins_in and self.started_at is None:
             self.started_at = plant.now
-            plant.reset_peaks()  # they describe production, not the brakes letting go
+            # The peaks must describe production, not the release of the brakes.
+            plant.reset_peaks()
             self._angles = {name: shaft.angle for name, shaft in plant.shafts.items()}
             self.cues.begin()
             self.stage.after(scenario.duration_s, self._finish)

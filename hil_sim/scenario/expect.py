@@ -36,6 +36,8 @@ class Bounds(FileModel):
 
 
 def _bare_number_sets(*keys: str) -> BeforeValidator:
+    """Return a validator that expands a plain number to bounds, with each of `keys` set to it."""
+
     def expand(value: Any) -> Any:
         if isinstance(value, dict | Bounds):
             return value
@@ -99,6 +101,7 @@ class Expect(FileModel):
                 )
 
     def checks(self) -> dict[str, Any]:
+        """Return the expectations that are set. With none, expect no spills and no collisions."""
         return {key: wanted for key, wanted in self if wanted is not None} or _NO_HARM
 
     def failures(self, result: Result) -> Iterator[str]:

@@ -29,27 +29,28 @@ class Scenario(VersionedFile):
     belt: Literal["driven", "followed"] | None = None  # None: as the machine file has it
     seed: int = 0
     start: bool = True  # False: the events start the machine, and time counts from Stopped
-    machine: dict[str, Any] = Field(default_factory=dict)  # laid over the machine file
+    machine: dict[str, Any] = Field(default_factory=dict)  # These keys override the machine file.
     plant: PlantSettings = PlantSettings()
     event: list[AnyEvent] = Field(default_factory=list)
     expect: Expect = Expect()
 
     def needs_realtime(self) -> str:
-        """Why it cannot run in simulated time; empty if it can."""
+        """Return why the scenario cannot run in simulated time, or an empty string if it can."""
         names = sorted({event.do for event in self.event if isinstance(event, RealtimeEvent)})
         return (
             f"only the real daemon can suffer {', '.join(names)}. Add --realtime" if names else ""
         )
 
     def overrides(self) -> dict[str, Any]:
-        """All that is laid over the machine file."""
+        """Return all the values that override the machine file."""
         belt = self.machine.get("belt", {})
         if self.belt and isinstance(belt, dict):
             return {**self.machine, "belt": {**belt, "control": self.belt}}
         return dict(self.machine)
 
     def conflicts(self) -> Conflicts:
-        if self.duration_s > LONGEST_S:  # not the field's bound, since `fillsim up` has no end
+        # This limit is not on the field itself, because `fillsim up` builds a scenario with no end.
+        if self.duration_s > LONGEST_S:
             yield "duration_s", f"longer than a week. The limit is {LONGEST_S}"
         for number, event in enumerate(self.event, 1):
             if event.at_s >= self.duration_s:
@@ -68,9 +69,10 @@ class Setup:
     scenario: Scenario
     machine: Machine
     recipe: Recipe
-    config: Path | None  # these two: for a daemon, which reads the files itself
+    # `config` and `recipe_source` are for the real daemon, which reads the files itself.
+    config: Path | None
     recipe_source: str
-    recipes: dict[str, Recipe] = field(default_factory=dict)  # those that events name
+    recipes: dict[str, Recipe] = field(default_factory=dict)  # The recipes that events name.
 
 
 def drives_override(drives: str | None) -> dict[str, Any]:
@@ -96,7 +98,9 @@ def make_setup(
     path: Path = Path("scenario"),
 ) -> Setup:
     overrides = scenario.overrides()
-    machine = load_machine(config)  # alone first, so that its own faults are not blamed on us
+    # Load without the overrides first, so that errors in the machine file are not reported as
+    # errors in the scenario.
+    machine = load_machine(config)
     if overrides:
         try:
             machine = load_machine(config, overrides)
@@ -121,7 +125,7 @@ def _recipe_source(name: str, scenario: Path) -> str:
 
 
 def known_scenarios(config: Path | None) -> dict[str, Path]:
-    """By name. One beside the machine file hides a shipped one."""
+    """Return the scenario files by name. One beside the machine file replaces a shipped one."""
     homes = (shipped_dir() / "scenarios", machine_file(config).parent / "scenarios")
     return {file.stem: file for home in homes for file in sorted(home.glob(TOML_FILES))}
 
@@ -137,7 +141,7 @@ def _find(name: str, config: Path | None) -> Path:
 
 
 def _unknown_names(scenario: Scenario, machine: Machine) -> Iterator[str]:
-    """What the file's model cannot know."""
+    """Yield a problem for each named axis, module or port that the machine does not have."""
     axes = [axis.name for axis in machine.axes]
     ports = [port.name for port in machine.ports]
     modules = [module.name for module in machine.modules]

@@ -1,4 +1,4 @@
-"""Every setpoint against the machine file, with none of the core's own checks."""
+"""Checks every setpoint against the machine file, independently of the core's own checks."""
 
 from collections.abc import Callable
 from math import degrees, inf
@@ -6,8 +6,9 @@ from math import degrees, inf
 from controller.drives.interface import Feedback, Power, Setpoints
 from controller.machine import Machine
 
-# A setpoint may differ by this share of the following error limit from where the one before and
-# the velocities lead. It is not 0, as a setpoint takes in the belt encoder's corrections.
+# The previous setpoint and the velocities predict each position setpoint. The setpoint may differ
+# from that prediction by this fraction of the following error limit. The fraction is not 0, because
+# setpoints include corrections from the belt encoder.
 _STEP_SHARE = 0.25
 _ON = Power.ON
 

@@ -1,4 +1,4 @@
-"""What a run of the bench comes to. The field names are the keys of `--json`."""
+"""The result of a bench run. The field names are the keys of `--json`."""
 
 from dataclasses import dataclass, field
 
@@ -8,7 +8,7 @@ class Result:
     scenario: str
     recipe: str
     passed: bool = False
-    failures: list[str] = field(default_factory=list)  # why not, in words
+    failures: list[str] = field(default_factory=list)  # The reasons why the run did not pass.
     notes: list[str] = field(
         default_factory=list
     )  # what the drives lack, and what the bench left out
@@ -28,7 +28,7 @@ class Result:
     incidents: list[str] = field(default_factory=list)
     peak_following_error_deg: dict[str, float] = field(default_factory=dict)  # by axis
     peak_torque_nm: dict[str, float] = field(default_factory=dict)
-    valves_open: int = 0  # these two: at the end
+    valves_open: int = 0  # This and `brakes_off` are counted at the end of the run.
     brakes_off: int = 0
     arm_drop_mm: float = 0.0
 
@@ -47,7 +47,7 @@ class Result:
     reasons: list[str] = field(default_factory=list)  # for skips and rejects, each once
     refused_commands: list[str] = field(default_factory=list)
 
-    # The one against the other
+    # The audit, which compares the controller's reports and setpoints with the plant
     miscounted_bottles: int = 0
     unforced_collisions: int = 0
     unalarmed_collisions: int = 0

@@ -1,4 +1,4 @@
-"""The plant's word on a machine that has lost its controller: valves, brakes, and any fall."""
+"""Measures whether the machine is in a safe state: open valves, released brakes and arm drop."""
 
 from hil_sim.scenario.stage import Stage
 
@@ -23,7 +23,7 @@ class SafeState:
 
     @property
     def brakes_off(self) -> int:
-        """Axes that have a brake which does not grip fully."""
+        """The number of axes whose brake is not fully applied."""
         return sum(
             self._plant.shafts[axis.name].brake < axis.motor.max_torque
             for axis in self._plant.machine.axes

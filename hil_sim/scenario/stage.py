@@ -27,7 +27,7 @@ class Stall:
 
 @dataclass(frozen=True, slots=True)
 class HostFault:
-    """For the real daemon alone. `kind` is the event's `do`."""
+    """A fault that applies only to the real daemon. `kind` is the event's `do` key."""
 
     kind: str
     on: bool = True
@@ -39,9 +39,10 @@ Request = Command | Stall | HostFault
 
 
 class Stage:
-    """The plant behind its emulated drives, and a timetable in the plant's time.
+    """The plant with its emulated drives, and a timetable of actions in plant time.
 
-    The controller is out of its reach: what is meant for it waits in `requests` for the runner.
+    The stage has no access to the controller. Anything meant for the controller waits in `requests`
+    until the runner passes it on.
     """
 
     def __init__(
@@ -64,23 +65,29 @@ class Stage:
             self.gateway = GatewayEmulator(machine, self.plant.cabinet, self.plant.step_time, rng)
         self.recipe_problems: dict[tuple[str, float | None], Sequence[str]] = {}  # by name, rate
         self.requests: list[Request] = []
-        self.recipes: dict[str, Recipe] = {}  # those that events name
-        self.state = State.CLEARING.value  # these four: as the controller last told of them
+        self.recipes: dict[str, Recipe] = {}  # The recipes that events name.
+        # `state`, `mode`, `phase` and `stranded` hold what the controller last reported.
+        self.state = State.CLEARING.value
         self.mode = Mode.PRODUCTION
         self.phase = 0
         self.stranded = False  # the last Reset found no safe path
         self.belt_percent = 100.0  # what the belt was last asked for
-        self.disobeys_until = -inf  # the end of the last fault that keeps a drive from obeying
+        # Until this plant time, a fault may keep a drive from following its setpoints.
+        self.disobeys_until = -inf
         self.ended = False
-        self.notes: list[str] = []  # where the bench did something else than the file says
-        self.refused: list[str] = []  # commands
+        # Each note says where the bench deviated from the scenario file.
+        self.notes: list[str] = []
+        self.refused: list[str] = []  # The names of the commands that were refused.
         self._watched: list[tuple[Callable[[], bool], Callable[[], None]]] = []
         self._timetable: list[tuple[float, int, Callable[[], None]]] = []
         self._order = count()
         self._holds: Counter[str] = Counter()
 
     def advance(self, steps: int) -> None:
-        """The drives' timers are looked at once, at the end, however many steps there are."""
+        """Step the plant, and run the actions that become due.
+
+        The adapters' timers and the `when` conditions are checked only once, after the last step.
+        """
         plant, timetable = self.plant, self._timetable
         for _ in range(steps):
             plant.step()
@@ -99,7 +106,7 @@ class Stage:
         heapq.heappush(self._timetable, (self.plant.now + delay, next(self._order), action))
 
     def when(self, condition: Callable[[], bool], action: Callable[[], None]) -> None:
-        """Once, as soon as the condition holds."""
+        """Call `action` once, as soon as the condition is true."""
         self._watched = [*self._watched, (condition, action)]
 
     def adapter_of(self, node: str) -> Adapter | GatewayEmulator:
@@ -108,11 +115,17 @@ class Stage:
         return next(each for each in self.adapters.values() if node in each.network.nodes)
 
     def disobey(self, duration: float = 0.0) -> None:
-        """Physics may now force a collision, until the needles are next out."""
+        """Record a fault that can keep a drive from following for `duration` seconds.
+
+        The audit then excuses collisions until the machine has recovered and the needles are out.
+        """
         self.disobeys_until = max(self.disobeys_until, self.plant.now + duration)
 
     def hold(self, name: str, switch: Callable[[bool], None], duration: float) -> None:
-        """Switch something on for a while. Where holds of one name overlap, the last ends it."""
+        """Call `switch(True)` now, and `switch(False)` after `duration` seconds.
+
+        If holds with the same name overlap, only the last one to end switches off.
+        """
 
         def release() -> None:
             self._holds[name] -= 1

@@ -2,13 +2,20 @@
 
 import math
 
-_EARLY = 0.25  # of a period: a SYNC further ahead of a slot is late for the one before
-_PULL_EARLIER, _PULL_LATER = 0.01, 0.001  # of a period, for each SYNC
+# A SYNC may arrive this fraction of a period before its slot. One that arrives even earlier is
+# treated as a late SYNC for the previous slot.
+_EARLY = 0.25
+# One SYNC can move the grid earlier or later by at most these fractions of a period.
+_PULL_EARLIER, _PULL_LATER = 0.01, 0.001
 _ACQUIRE_SYNCS, _ACQUIRE_GAIN = 100, 20
 
 
 class Grid:
-    """A host can only delay a SYNC, so the grid settles on the earliest tenth of the arrivals."""
+    """Evenly spaced time slots that follow the arrival times of the SYNC frames.
+
+    A host can send a SYNC late, but never early. The grid therefore moves earlier more readily than
+    later, and settles where about a tenth of the SYNCs arrive before their slot.
+    """
 
     def __init__(self, period: float) -> None:
         self.period = period
@@ -16,7 +23,11 @@ class Grid:
         self._syncs = 0
 
     def slot(self, now: float, behind: int) -> float:
-        """The time that a SYNC stands for, when `behind` more arrived in the same burst."""
+        """Return the nominal time of a SYNC that arrived at `now`.
+
+        `behind` is the number of SYNCs that follow it in the same burst. Only the last SYNC of a
+        burst adjusts the grid.
+        """
         period = self.period
         last = now if self._slot is None else self._slot
         slot = last + (math.floor((now - last) / period + _EARLY) - behind) * period

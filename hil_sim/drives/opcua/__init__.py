@@ -1,1 +1,1 @@
-"""An emulated gateway: the other side of docs/opcua-drives.md."""
+"""An emulated gateway: the server side of the protocol in docs/opcua-drives.md."""

@@ -6,13 +6,18 @@ from controller.machine import Axis, Loop
 from hil_sim.drives.servo import Servo
 
 WATCHDOG_EXPIRED, REFERENCE_JUMPED = 0x8130, 0x8612  # CiA 402 error codes
-_JUMP = 4.0  # times the axis's following error limit, in one tick
+# The largest accepted jump of the reference in one tick, in following error limits of the axis.
+_JUMP = 4.0
 
 Target = tuple[float, float, float]  # position, velocity, torque
 
 
 def interpolate(start: Target, end: Target, span: float, elapsed: float, cubic: bool) -> Target:
-    """`cubic` needs true velocities. It keeps the path round over the gap that a stall leaves."""
+    """Return the target at `elapsed` seconds after `start`, where `end` is `span` seconds away.
+
+    With `cubic`, the position follows a cubic curve, which keeps the path smooth across the gap
+    that a controller stall leaves. This needs real velocities in both targets.
+    """
     share = elapsed / span
     change = end[0] - start[0]
     position = start[0] + change * share
@@ -26,12 +31,16 @@ def interpolate(start: Target, end: Target, span: float, elapsed: float, cubic: 
 class GatewayAxis:
     def __init__(self, axis: Axis, loop: Loop, servo: Servo, ours: bool) -> None:
         self.servo = servo
-        self.running = False  # enabled by us, and not stopped since
+        self.running = False  # True if the gateway enabled the axis and it has not stopped since.
         self.fault = 0
         self.frozen: Sample | None = None
         self._axis, self._loop = axis, loop
-        self._ours = ours  # False: the line runs the motor, and we only read it
-        self._blocked = False  # power went unasked: none until the controller has asked for none
+        # False for an encoder axis: the line runs the motor, and the gateway only reads its
+        # position.
+        self._ours = ours
+        # This is set when the axis stops. The axis cannot be enabled again until the controller has
+        # requested power off or a quick stop, so it never restarts unexpectedly.
+        self._blocked = False
         self._homing = False
         self.forget_home()
         self._last: tuple[float, Target] | None = None  # the last point that was followed
@@ -69,11 +78,11 @@ class GatewayAxis:
     def supervise(self) -> None:
         if self.servo.fault_code:
             self.trip(self.servo.fault_code)
-        elif self.running and not self.servo.powered:  # safe torque off
+        elif self.running and not self.servo.powered:  # The drive lost power by safe torque off.
             self._drop()
 
     def take(self, time: float, power: Power, target: Target) -> None:
-        """A point has come due."""
+        """Apply the power request and the target of a buffered point whose time has come."""
         servo = self.servo
         if not self._ours:
             return
@@ -90,7 +99,7 @@ class GatewayAxis:
                 self._follow(time, target)
         elif self._blocked or self.fault:
             self._blocked = True
-        elif not servo.powered:  # a stop runs to its end first
+        elif not servo.powered:  # A stop in progress must finish before the axis is enabled.
             servo.enable()
             self.running = True
             self._set_brake_output(True)
@@ -115,12 +124,20 @@ class GatewayAxis:
         self._last = time, target
 
     def _plausible(self, span: float, surprise: float) -> bool:
+        """Trip the axis if the reference jumps too far, and return whether it is still running.
+
+        `surprise` is the distance from the expected position, in rad. The allowed distance grows
+        with `span`, the time since the previous point.
+        """
         if abs(surprise) > _JUMP * self._axis.following_error * max(1.0, span / self._loop.period):
             self.trip(REFERENCE_JUMPED)
         return self.running
 
     def aim(self, at: float, coming: tuple[float, Target] | None) -> None:
-        """Head for the coming point; without one, carry on at the last speed."""
+        """Give the servo its setpoint for the time `at`.
+
+        Interpolate towards the next point. If there is none, extrapolate at the last velocity.
+        """
         if self._last is None:
             return
         time, last = self._last

@@ -1,4 +1,4 @@
-"""The plant's end of the gateway's server process. It never waits, except to start."""
+"""The plant's end of the link to the gateway's server process. It blocks only to start and end."""
 
 import select
 import time
@@ -14,7 +14,10 @@ _START_TIMEOUT = 50.0  # s
 
 @dataclass(frozen=True, slots=True)
 class Guard:
-    """With it, the server wants encryption, one client certificate (.der) and one login."""
+    """Security settings: the server requires encryption, this client certificate and this login.
+
+    The client certificate is a .der file.
+    """
 
     certificate: str
     private_key: str
@@ -48,7 +51,11 @@ class GatewayFront:
         self.endpoint = str(answers[0])
 
     def serve(self, now: float) -> None:
-        """Call at every cycle. A silent gateway holds everything back, as TCP would."""
+        """Pass commands to the gateway, and answer status requests. Call this in every cycle.
+
+        While the gateway is unreachable, the two newest commands and any status request wait. This
+        imitates a TCP connection that has stalled.
+        """
         for message in self._link.receive():
             if isinstance(message, tuple):
                 self._commands = [*self._commands[-1:], message]

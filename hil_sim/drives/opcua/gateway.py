@@ -1,4 +1,4 @@
-"""The gateway's program, without I/O: who holds it, the buffer, the watchdog and the valves."""
+"""The gateway's logic, without I/O: the session, the point buffer, the watchdog and the valves."""
 
 from collections import deque
 from collections.abc import Callable
@@ -12,9 +12,10 @@ from controller.machine import BELT, Machine
 from hil_sim.drives.cabinet import Cabinet
 from hil_sim.drives.opcua.axis import WATCHDOG_EXPIRED, GatewayAxis
 
-_FURTHEST = 0.5  # s ahead that a point may be stamped
+_FURTHEST = 0.5  # A point's time stamp may be at most this many seconds in the future.
 _LONGEST_WATCHDOG = 5.0  # s
-_UPTIME = 2140.0  # s: the clock word wraps a few seconds into every run
+# The gateway's clock starts at this time, in s, so that its word wraps a few seconds into a run.
+_UPTIME = 2140.0
 
 
 class GatewayEmulator:
@@ -22,11 +23,13 @@ class GatewayEmulator:
 
     def __init__(self, machine: Machine, cabinet: Cabinet, cycle: float, rng: Random) -> None:
         assert machine.gateway is not None
-        self.silent = self.unplugged = False  # whoever carries our frames passes none
+        # While either of these is set, the transport passes no frames to or from the gateway.
+        self.silent = self.unplugged = False
         self.loss = 0.0  # probability that a command is overwritten before we see it
-        self.garble = 0.0  # probability that a command or a status is torn
+        self.garble = 0.0  # probability that a command or a status is only partly updated
         self._rng = rng
-        self.drift = 0.0  # s/s that our clock gains; set it before the first command
+        # The gateway's clock gains this much, in s/s. Set it before the first command.
+        self.drift = 0.0
         self.before_cycle: Callable[[], None] = lambda: None
         self.refused = self.missed = self.underruns = 0
         self.axes = {
@@ -40,14 +43,15 @@ class GatewayEmulator:
         self._cabinet, self._cycle = cabinet, cycle
         self._belt = self._axes[BELT].servo
         self._buffer: deque[tuple[float, Point]] = deque()
-        self._expires_at: float | None = None  # None: nobody holds us
+        # The time at which the watchdog expires, or None if no controller holds the gateway.
+        self._expires_at: float | None = None
         self._statuses = self._edges = 0
         self._latches = [0.0] * LATCHES
         self._valves_blocked = self._dry = False
         self.restart()
 
     def restart(self) -> None:
-        """As after a power cut: it knows no session."""
+        """Stop all axes and forget the session, as after a power cut."""
         self._let_go()
         self._session = self._command = self._arrived = self._resets = self._next_point = 0
         self._newest = -inf
@@ -57,9 +61,9 @@ class GatewayEmulator:
         return not (self.silent or self.unplugged)
 
     def reboot(self, axis: str) -> None:
-        """A gateway that loses a drive ends the session."""
+        """Simulate the reboot of a drive or an I/O module. The gateway then ends the session."""
         self.restart()
-        if axis in self.axes:  # It may be an I/O module.
+        if axis in self.axes:  # The name may be that of an I/O module, which has no home position.
             self.axes[axis].forget_home()
 
     def trip(self, axis: str, code: int) -> None:
@@ -69,6 +73,7 @@ class GatewayEmulator:
         self.axes[axis].frozen = self.axes[axis].sample() if on else None
 
     def _carried(self, frame: Frame) -> Frame:
+        """Return the frame as it arrives: with probability `garble`, its last word is wrong."""
         if self.garble and self._rng.random() < self.garble:
             return [*frame[0][:-1], frame[0][-1] - 1], frame[1]
         return frame
@@ -89,12 +94,18 @@ class GatewayEmulator:
         self.refused += 1
 
     def _admit(self, command: Command) -> bool:
+        """Decide whether to accept a command, and open a new session if it validly asks for one.
+
+        A command of the current session must be newer than the last one. A new session is refused
+        while a controller holds the gateway.
+        """
         head = command.head
         if not (head.session and 0 < head.watchdog <= _LONGEST_WATCHDOG * MICROSECONDS):
             return False
         if head.session == self._session:
             return ahead(command.number, self._command) > 0
-        # A session opens with no points, so what is left of an old one cannot take us.
+        # The first command of a session must have no points. A delayed command from an old session
+        # therefore cannot take control of the gateway.
         if self._expires_at is not None or command.points or head.release:
             return False
         self.restart()
@@ -102,6 +113,7 @@ class GatewayEmulator:
         return True
 
     def _new_points(self, now: float, command: Command) -> list[tuple[float, Point]]:
+        """Return the points that were not received before, each with its time in plant time."""
         known = max(0, ahead(self._next_point, command.head.first_point))
         clock, newest, fresh = self._clock(now), self._newest, []
         for point in command.points[known:]:
@@ -127,7 +139,8 @@ class GatewayEmulator:
             self.missed += max(0, ahead(head.first_point, self._next_point))
             self._next_point = (head.first_point + len(command.points)) % frames.WORD
             self._newest = fresh[-1][0]
-        # Only points that are still to come show that the controller is in control.
+        # After the first point, only new points in the future restart the watchdog. Repeated or
+        # late points do not prove that the controller is still in control.
         if self._newest == -inf or (fresh and self._newest > now):
             self._expires_at = now + head.watchdog / MICROSECONDS
         for time, point in fresh:
@@ -137,7 +150,7 @@ class GatewayEmulator:
                 self._buffer.append((time, point))
 
     def _stop_at_once(self, point: Point) -> None:
-        """A quick stop overtakes the buffer."""
+        """Apply a quick stop immediately, and make it override the points already in the buffer."""
         for index, axis in enumerate(self._axes):
             if point.powers[index] is Power.QUICK_STOP:
                 if axis.running:
@@ -154,12 +167,15 @@ class GatewayEmulator:
             axis.quick_stop()
 
     def _shut_valves(self) -> None:
-        """They stay shut until a point asks for that too."""
+        """Shut the valves. They cannot open again until a point has requested all valves shut."""
         self._valves_blocked = True
         self._cabinet.switch_valves(0)
 
     def advance(self, now: float) -> None:
-        """One cycle: the servos have been stepped up to `now`, and are aimed for the next."""
+        """Run one gateway cycle, which gives the servos their setpoints for the next step.
+
+        The servos must already have been stepped up to `now`.
+        """
         self.before_cycle()
         axes, buffer, at = self._axes, self._buffer, now + self._cycle
         if self._expires_at is not None and now > self._expires_at:

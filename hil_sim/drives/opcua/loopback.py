@@ -19,7 +19,7 @@ class Loopback:
     ) -> None:
         assert machine.gateway is not None
         self.delay = 0.001  # s, each way
-        self.jitter = 0.002  # s: up to this much more
+        self.jitter = 0.002  # s: the largest random addition to the delay
         self.spoil: Callable[[Frame], list[Frame]] = lambda status: [status]
         self.connections = 0
         self.drives = OpcuaDrives(machine, machine.gateway, self)

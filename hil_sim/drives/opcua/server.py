@@ -1,4 +1,4 @@
-"""The emulated gateway's OPC UA server. It has a process of its own, so it stalls no plant."""
+"""The emulated gateway's OPC UA server, in its own process so that it cannot stall the plant."""
 
 import asyncio
 import gc
@@ -22,7 +22,7 @@ from hil_sim.drives.opcua.front import Guard, Serve
 
 
 class _Users:
-    """Nobody is an administrator, whose writes asyncua would not check."""
+    """Checks logins. Nobody gets the administrator role, because asyncua skips its write checks."""
 
     def __init__(self, guard: Guard | None) -> None:
         self._guard = guard
@@ -56,7 +56,7 @@ class GatewayServer:
         self.closed = asyncio.Event()
 
     async def start(self, machine: Machine) -> str:
-        """Returns the endpoint: a free port on loopback."""
+        """Start the server on a free loopback port, and return its endpoint URL."""
         server = self._server
         await server.init()
         server.set_endpoint("opc.tcp://127.0.0.1:0")
@@ -108,7 +108,8 @@ class GatewayServer:
         if self._nodes["command_words"] not in written:
             return
         if any(value.SourceTimestamp or value.ServerTimestamp for value in written.values()):
-            event.response_params[:] = [  # as the strictest servers do
+            # Refuse a write that carries time stamps, as the strictest real servers do.
+            event.response_params[:] = [
                 ua.StatusCode(ua.StatusCodes.BadWriteNotSupported) for _ in event.response_params
             ]
             return
@@ -120,6 +121,7 @@ class GatewayServer:
         return variant.Value if variant and isinstance(variant.Value, list) else []
 
     async def _reading(self, event: Any, _: Any) -> None:
+        """Before a client reads the status, get a fresh one from the gateway and publish it."""
         wanted = self._nodes["status_words"]
         if not any(item.NodeId == wanted for item in event.request_params.NodesToRead):
             return

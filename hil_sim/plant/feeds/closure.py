@@ -1,4 +1,4 @@
-"""Where a linkage's joints are, found numerically: the controller solves them in closed form."""
+"""Finds a linkage's joint positions numerically. The controller solves them in closed form."""
 
 from collections.abc import Callable
 
@@ -10,16 +10,23 @@ Joints = dict[str, Complexes]
 
 # Three joints on one rigid link, which `Mechanism.bars` shows as two bars.
 _PLATES = {"six-bar": ("DCE",), "cam-pusher": ("CBD", "IEH", "NGF")}
-_ROLLERS = {"cam-pusher": "B"}  # its path is the shape that the cam was cut to
+# The roller's path is taken as given, because the cam was cut to produce that path.
+_ROLLERS = {"cam-pusher": "B"}
 _RACKS = {"rack-pusher": ("R", "D", "C")}  # the rack, the sector's pivot and the rocker's tip
-_ROUGH = 1e-4  # m: the drawing says only which way each loop is assembled
+# The starting guess is rounded to this step, in m, so that the closed-form solution decides only
+# which way each loop is assembled.
+_ROUGH = 1e-4
 _NUDGE = 1e-8  # m
 _CLOSED = 1e-13  # m
 _MAX_ITERATIONS = 30
 
 
 def close_loops(mechanism: Mechanism, crank: Reals) -> Joints:
-    """By Gauss-Newton on the links' lengths, as measured on the drawing at the first angle."""
+    """Return the position of each joint at each crank angle.
+
+    Gauss-Newton iteration finds the positions at which every link has its length. The lengths are
+    measured on the closed-form pose at the first crank angle.
+    """
     drawn = {name: np.array(point.position) for name, point in mechanism.pose(crank).items()}
     built = {name: complex(path[0]) for name, path in drawn.items()}
     hub, pin = mechanism.bars[0]

@@ -1,4 +1,7 @@
-"""A feed's crank as a load, from the energies of its links, and its tool among the necks."""
+"""A feed's crank as a load, derived from the energies of its links.
+
+It also tells when the feed's tool is in the interference zone, among the bottle necks.
+"""
 
 from dataclasses import dataclass
 from functools import lru_cache
@@ -21,7 +24,10 @@ _PARKED = 0.3  # rad into the push, at power-up
 
 @dataclass(frozen=True, slots=True)
 class Survey:
-    """One turn. Cell n lies between the angles n and n + 1, and the last is the first again."""
+    """Tables over one crank turn.
+
+    Cell n lies between the angles n and n + 1. The last angle is the first one, a full turn later.
+    """
 
     inertia: Reals  # in the middle of each cell
     potential: Reals  # J, at each angle
@@ -30,7 +36,11 @@ class Survey:
 
 @lru_cache(maxsize=128)
 def survey(linkage: LoadedLinkage) -> Survey:
-    """Speeds are differences of positions, and the inertia is twice the energy at 1 rad/s."""
+    """Tabulate a linkage's inertia, potential energy and tool travel over one turn.
+
+    Speeds come from finite differences of positions. The inertia is twice the kinetic energy at a
+    crank speed of 1 rad/s.
+    """
     mechanism = linkage.mechanism
     joints = close_loops(mechanism, np.arange(_CELLS + 1) * _CELL)
     tool = joints[mechanism.tool]
@@ -76,7 +86,7 @@ class FeedLoad:
         self.feed = feed
         self.speed = 0.0
         self.among_necks = False
-        # The drive is tuned where the crank is lightest, as it must be stable there.
+        # The drive is tuned for the crank's lowest inertia, because it must be stable there.
         angle = float(found.travel.argmin()) * _CELL + _PARKED
         self.shafts = (Shaft(float(inertia.min()), angle),)
 

@@ -11,7 +11,9 @@ from hil_sim.scenario.events.timed import LastingEvent, TimedEvent
 from hil_sim.scenario.stage import Stage, Stall
 
 _RAMP_STEP = 0.005  # s
-_RIDDEN_THROUGH = 0.25  # of the watchdog time: a silence that excuses nothing
+# The controller must ride through a stall of up to this fraction of the watchdog time. Such a stall
+# does not excuse a collision.
+_RIDDEN_THROUGH = 0.25
 
 
 class Jam(LastingEvent):
@@ -19,7 +21,8 @@ class Jam(LastingEvent):
     axis: Name
 
     def apply(self, stage: Stage) -> None:
-        if self.axis != "belt":  # the arm can follow that one
+        # The arm can follow a jammed belt, so that jam does not excuse a collision.
+        if self.axis != "belt":
             stage.disobey(self.for_s)
         stage.hold(f"jam {self.axis}", partial(stage.plant.set_jam, self.axis), self.for_s)
 

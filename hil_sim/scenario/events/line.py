@@ -9,7 +9,8 @@ from controller.core.messages import Action, Command
 from hil_sim.scenario.events.timed import WHO, LastingEvent, TimedEvent
 from hil_sim.scenario.stage import Stage
 
-_AT_ONCE = 1e-3  # s; to SetSpeed, a ramp of 0 means the machine's own
+# The shortest ramp, in s. It is not 0, because SetSpeed takes 0 to mean the machine's own ramp.
+_AT_ONCE = 1e-3
 _ROLLBACK_PERCENT = -25.0
 _ROLLBACK_RAMP = 0.3  # s
 
@@ -36,7 +37,7 @@ def _run_belt(stage: Stage, percent: float, ramp: float | None) -> None:
 class BeltSpeed(TimedEvent):
     do: Literal["belt_speed"]
     percent: float = Field(ge=-1000, le=1000)
-    ramp_s: float | None = Field(default=None, ge=0)  # None: the machine's
+    ramp_s: float | None = Field(default=None, ge=0)  # None means the machine's own ramp time.
 
     def apply(self, stage: Stage) -> None:
         _run_belt(stage, self.percent, self.ramp_s)
@@ -52,7 +53,8 @@ class Rollback(TimedEvent):
         _run_belt(stage, _ROLLBACK_PERCENT, _ROLLBACK_RAMP)
 
         def resume() -> None:
-            if stage.belt_percent == _ROLLBACK_PERCENT:  # no later event has taken the belt over
+            # Resume only if no later event has changed the belt's speed.
+            if stage.belt_percent == _ROLLBACK_PERCENT:
                 _run_belt(stage, before, _ROLLBACK_RAMP)
 
         stage.when(lambda: plant.farthest - plant.travel >= self.distance_mm / 1e3, resume)

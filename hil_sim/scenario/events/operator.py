@@ -14,7 +14,7 @@ from hil_sim.scenario.events.timed import WHO, LastingEvent, TimedEvent
 from hil_sim.scenario.stage import Stage
 from trajectories.fill.recipe import Recipe
 
-_JOG_REPEAT = 0.1  # s, as an operator page repeats a held button
+_JOG_REPEAT = 0.1  # s between jog commands, like the operator page while a button is held
 
 
 class PackmlCommand(TimedEvent):
@@ -81,10 +81,14 @@ class Home(TimedEvent):
 class ChangeRecipe(TimedEvent):
     do: Literal["recipe"]
     name: str
-    bottles_per_min: float | None = Field(default=None, gt=0, le=10_000)  # None: its own
+    # None means the recipe's own rate.
+    bottles_per_min: float | None = Field(default=None, gt=0, le=10_000)
 
     def prove(self, stage: Stage) -> tuple[Recipe, Sequence[str]]:
-        """The recipe and its problems. In real time, call it ahead: it would stall the plant."""
+        """Check the recipe, and return it with its problems. The problems are cached.
+
+        In real time, call this before the run starts, because the check would stall the plant.
+        """
         recipe = stage.recipes[self.name]
         if self.bottles_per_min:
             recipe = replace(recipe, rate=self.bottles_per_min / 60)

@@ -13,7 +13,8 @@ from hil_sim.scenario.stage import Stage
 from trajectories.arm.kinematics import Kinematics
 
 _REACTION_TIME = 0.1  # s between two looks at the machine
-_SLOWS_WITHIN = 0.6  # s of full jog speed from the goal
+# The jog slows down when the goal is less than this many seconds away at full jog speed.
+_SLOWS_WITHIN = 0.6
 _NEAR_ENOUGH = 0.01  # rad
 _LOOKS_A_JOINT = 10
 _TOWARDS_IDLE: dict[str, Action] = {State.ABORTED: Action.CLEAR, State.STOPPED: Action.RESET}
@@ -25,7 +26,8 @@ _TOWARDS_EXECUTE: dict[str, Action] = {
     State.SUSPENDED: Action.UNSUSPEND,
 }
 
-Steps = Iterator[Command | None]  # what the operator does at each look
+# It yields the operator's next command, or None, once per reaction time.
+Steps = Iterator[Command | None]
 
 
 class Recover(TimedEvent):
@@ -68,7 +70,8 @@ def _rescue(stage: Stage) -> Steps:
                 way = goal - plant.shafts[axis.name].angle
                 if abs(way) <= _NEAR_ENOUGH:
                     break
-                stage.disobey()  # the head is among the bottles, and has to come out through them
+                # A collision is excused here, because the head can only leave through the bottles.
+                stage.disobey()
                 share = max(-1.0, min(way / axis.jog_speed / _SLOWS_WITHIN, 1.0))
                 yield Command(Action.JOG, share, axis=axis.name, who=WHO)
     yield _press(Action.STOP)

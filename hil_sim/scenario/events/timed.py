@@ -1,4 +1,4 @@
-"""What every `[[event]]` table has: when it comes."""
+"""The keys that all `[[event]]` tables share, which say when the event fires."""
 
 from abc import abstractmethod
 
@@ -9,7 +9,7 @@ from controller.core.packml import State
 from hil_sim.scenario.stage import Stage
 
 WHO = "scenario"
-LONGEST_S = 7 * 24 * 3600  # of a scenario in a file, and of an event
+LONGEST_S = 7 * 24 * 3600  # The longest duration of a scenario in a file, and of an event.
 
 
 class TimedEvent(FileModel):
@@ -24,7 +24,7 @@ class TimedEvent(FileModel):
 
     @property
     def follows(self) -> bool:
-        """It waits for the event before it."""
+        """True if the event has no `at_s`, and therefore waits for the previous event."""
         return "at_s" not in self.model_fields_set
 
     @abstractmethod
