@@ -1,4 +1,7 @@
-"""Defences against a changed digit. A plausible value passes at once, so they add no lag."""
+"""Filters that reject values corrupted in transmission.
+
+The position and torque filters pass a plausible value at once, so they add no lag.
+"""
 
 import math
 from collections import deque
@@ -12,13 +15,13 @@ HALF_WRAP = WRAP >> 1
 
 
 def unwrap(counter: int, near: int, span: int = WRAP) -> int:
-    """The count closest to `near` that a counter which wraps after `span` shows as `counter`."""
+    """Undo the wrap of a counter: return the count nearest `near` that is `counter` mod `span`."""
     half = span >> 1
     return counter if abs(counter - near) < half else near + (counter - near + half) % span - half
 
 
 class Debounce(Generic[T]):
-    """Believes a new value once it has come `needed` times in a row."""
+    """Accepts a new value only after it has been received `needed` times in a row."""
 
     __slots__ = ("_needed", "candidate", "pending", "value")
 
@@ -28,7 +31,7 @@ class Debounce(Generic[T]):
         self._needed = needed
 
     def update(self, value: T) -> bool:
-        """True if this shows the value before it to have been a glitch."""
+        """Take one sample. Return True if it shows that the previous sample was a glitch."""
         if value == self.value:
             glitch, self.pending = self.pending > 0, 0
             self.candidate = value
@@ -41,12 +44,13 @@ class Debounce(Generic[T]):
 
 
 class Despike:
-    """Passes a value that continues the last ones, and answers any other with their median."""
+    """Passes a value that continues the recent ones, and replaces a spike with their median."""
 
     __slots__ = ("_tolerance", "recent")
 
     def __init__(self, tolerance: float) -> None:
-        self._tolerance = math.floor(tolerance)  # integers compare fastest with integers
+        # Comparing two integers is faster than comparing an integer with a float.
+        self._tolerance = math.floor(tolerance)
         self.recent = deque([0] * 5, maxlen=5)
 
     def filter(self, value: int) -> int:
@@ -54,15 +58,19 @@ class Despike:
         return value if abs(value - self.recent[3]) <= self._tolerance else self.reconsider()
 
     def reconsider(self) -> int:
-        """The newest of `recent` is a step away from the one before it."""
+        """Filter the newest value in `recent`, which has jumped by more than the tolerance.
+
+        Return it if it continues the slope of the two values before it. Otherwise return the
+        median.
+        """
         _, _, old, last, value = self.recent
         return value if abs(value - 2 * last + old) <= self._tolerance else sorted(self.recent)[2]
 
 
 class Track:
-    """Follows a position in counts, and refuses a sample that its motion does not explain.
+    """Tracks a position in counts, and rejects a sample that is too far from the prediction.
 
-    A real jolt, such as a jam, is believed as soon as three samples in a row agree on it.
+    A real sudden change, such as a jam, is accepted as soon as three samples in a row agree on it.
     """
 
     __slots__ = (
@@ -74,29 +82,34 @@ class Track:
         self._floor = floor
         self._bend = acceleration / 2
         self._max_speed = max_speed
-        self._scatter = 0.0  # the usual miss, from noise and acceleration
+        self._scatter = 0.0  # average prediction error in counts, from noise and acceleration
         self._suspects: deque[tuple[float, float]] = deque(maxlen=2)
         self.restart(0.0, math.inf, 0.0)
 
     def restart(self, at: float, position: float, speed: float) -> None:
-        """With an infinite position, the track starts from the first samples that agree."""
+        """Reset the track.
+
+        If `position` is infinite, the track starts from the first samples that agree.
+        """
         self.at = at
         self.position = position
         self.speed = speed
-        self.refused = 0  # samples in a row
+        self.refused = 0  # number of samples rejected in a row
 
     def predict(self, at: float) -> float:
         return self.position + self.speed * (at - self.at)
 
     def prefers(self, earlier: float, later: float, position: float, ticks: int = 1) -> bool:
-        """Whether `position` clearly belongs to the earlier of two times.
+        """True if `position` fits the prediction for `earlier` clearly better than for `later`.
 
-        Noise in the speed adds up over the `ticks` that the prediction bridges.
+        The required margin grows with `ticks`, because noise in the speed adds up over the ticks
+        that the prediction covers.
         """
         miss = abs(position - self.predict(later))
         return miss > 3 * abs(position - self.predict(earlier)) + 2 * self._scatter * ticks + 2
 
     def accept(self, at: float, position: float) -> bool:
+        """Return True, and update the track, if the sample is plausible."""
         elapsed = at - self.at
         miss = position - self.position - self.speed * elapsed
         size, scatter = abs(miss), self._scatter
@@ -113,6 +126,11 @@ class Track:
         return self._reconsider(at, position)
 
     def _reconsider(self, at: float, position: float) -> bool:
+        """Decide whether a sample far from the prediction is real motion. If so, restart from it.
+
+        It is real if it lies on a line with the two rejected samples before it. After four
+        rejections in a row, any sample that implies at most twice the maximum speed is accepted.
+        """
         if self.refused >= 2:
             (first_at, first), (second_at, second) = self._suspects
             if first_at < second_at < at:
@@ -120,7 +138,8 @@ class Track:
                 speed = (position - second) / elapsed
                 miss = abs(speed - (second - first) / (second_at - first_at)) * elapsed
                 in_line = miss <= self._floor + 4 * self._scatter
-                # Motion too rough to line up must not blind us: it widens the gate instead.
+                # Very rough motion never lies on a line. Accept it and widen the tolerance, so that
+                # it does not cause feedback loss.
                 possible = abs(position - first) <= 2 * self._max_speed * (at - first_at)
                 if in_line or (possible and self.refused >= 4):
                     self._scatter = max(self._scatter, miss / 2)

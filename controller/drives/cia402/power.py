@@ -1,4 +1,4 @@
-"""Walks one drive through the CiA 402 state machine, to where the core wants it."""
+"""Steps one drive through the CiA 402 state machine to the state that the core requests."""
 
 import math
 
@@ -8,21 +8,29 @@ from controller.machine import Axis, Loop
 
 QUICK_STOP, ENABLE = 0x02, 0x0F
 FAULT_BIT = 0x08
-HOMING_FAILED = 0x8613  # the profile's error code for it
+HOMING_FAILED = 0x8613  # the CiA 402 error code for a homing error
 
 _POWER_OFF, _SHUT_DOWN, _SWITCH_ON = 0x00, 0x06, 0x07
 _START_HOMING, _INTERPOLATE, _RESET_FAULT = 0x10, 0x10, 0x80
 _READY, _SWITCHED_ON, _ENABLED, _QUICK_STOPPING = 0x21, 0x23, 0x27, 0x07
 _FOLLOWING = 0x1000
 _HOMING_BITS, _HOMING_DONE, _HOMING_ERROR = 0x3400, 0x1400, 0x2000
-_PULSE_TICKS = 5  # of each level of a fault reset, so that lost frames cannot hide its edge
-_SETTLE_TICKS = 12  # until the statusword is sure to answer the latest controlword
-_FOLLOWING_BIT_TIME = 0.5  # s beyond the brake's, after which a drive is taken to lack bit 12
-_MARGIN = 0.1  # s beyond the brake's time, where a drive does not tell us that it has passed
+# The fault reset bit stays high, and then low, for this many ticks, so that the drive sees the edge
+# even if frames are lost.
+_PULSE_TICKS = 5
+_SETTLE_TICKS = 12  # ticks until the statusword is sure to reflect the latest controlword
+# In s, after the brake time. A drive that has not set statusword bit 12 (following the target) by
+# then is assumed not to support that bit.
+_FOLLOWING_BIT_TIME = 0.5
+_MARGIN = 0.1  # s added to the brake time when the drive does not report that it is ready or done
 
 
 class Sequencer:
-    """`step` turns the core's wish and the debounced statusword into the public attributes."""
+    """Computes one drive's controlword, mode, brake output and state.
+
+    `step` takes the core's power request and the debounced statusword, and updates the public
+    attributes.
+    """
 
     def __init__(self, axis: Axis, loop: Loop) -> None:
         self.controlword = _POWER_OFF
@@ -31,7 +39,8 @@ class Sequencer:
         self.mode_wanted = CSP_MODE
         self.mode = CSP_MODE  # as the drive last confirmed it; 0 while it changes
         self.homing_failed = False
-        self.steady = False  # `step` will change nothing until the wish or the status does
+        # True while `step` would change nothing unless the power request or the statusword changes.
+        self.steady = False
         self.lacks_following_bit = False
         self._shows_following = False  # It has set bit 12 before, so we always wait for that.
         self._follow_mode, self._follow_word = CSP_MODE, ENABLE
@@ -39,16 +48,20 @@ class Sequencer:
         self.homed = self._absolute
         self._brake_time = loop.brake_time if axis.drive.brake == "output" else 0.0
         self._reset_ticks = 0
-        self._blocked = False  # power went unasked: the core must ask for none before it asks again
+        # Set when the drive is disabled without a request. The core must then withdraw its power
+        # request before it can enable the drive again.
+        self._blocked = False
         self._stopping = False
         self._brake_moves_until = -math.inf
         self._homing_ticks = 0
         self._own_brake_time = loop.brake_time if axis.drive.brake == "drive" else 0.0
         self._standstill = max(4.0, axis.following_error / 8 * abs(axis.drive.counts_per_rad))
-        self._rests_at, self._rests_since = 0, math.inf  # counts, and the time
+        # During a quick stop: the position, in counts, at which the axis stands still, and since
+        # when.
+        self._rests_at, self._rests_since = 0, math.inf
 
     def follow_in(self, mode: int) -> None:
-        """Set-up has put the drive in this mode, in which it follows its targets."""
+        """Record the operating mode that set-up chose, in which the drive follows its targets."""
         self._follow_mode = self.mode = self.mode_wanted = mode
         self._follow_word = ENABLE | _INTERPOLATE if mode == INTERPOLATED_MODE else ENABLE
 
@@ -58,7 +71,11 @@ class Sequencer:
 
     @property
     def holding(self) -> bool:
-        """The drive may be holding our target, which therefore must not follow a sagging load."""
+        """True if the drive may be holding the target position.
+
+        The target must then not be copied from the measured position, or a sagging load would keep
+        sinking.
+        """
         return self.controlword & ENABLE == ENABLE and self.mode == self._follow_mode
 
     def reset(self) -> None:
@@ -66,7 +83,7 @@ class Sequencer:
         self.homing_failed = self.steady = False
 
     def lose(self) -> None:
-        """The drive is out of reach, and may have rebooted by the time it is back."""
+        """Handle a lost connection. The drive may have rebooted by the time it answers again."""
         self.controlword = QUICK_STOP
         self.state = DriveState.DISABLED
         self.homed = self._absolute
@@ -75,6 +92,7 @@ class Sequencer:
         self._reset_ticks = self._homing_ticks = 0
 
     def step(self, now: float, power: Power, status: int, counts: int) -> None:
+        """Choose the controlword and the state for this tick. `counts` is the measured position."""
         self.steady = False
         wanted = power in (Power.ON, Power.HOME)
         if status & FAULT_BIT:
@@ -103,12 +121,14 @@ class Sequencer:
             self.state = DriveState.DISABLED
 
     def _in_fault(self, status: int) -> None:
+        """Keep a faulted drive off, and pulse the fault reset bit if a reset was requested."""
         self.state = DriveState.FAULT
         self.release_brake = False
         self._blocked = True
         self._homing_ticks = 0
         self.controlword = _POWER_OFF
-        if status & 0x4F == 0x0F:  # still reacting; a reset waits for that to end
+        if status & 0x4F == 0x0F:
+            # The state is Fault reaction active. A reset must wait until it ends.
             self.controlword = QUICK_STOP
         elif self._reset_ticks:
             self._reset_ticks -= 1
@@ -116,7 +136,7 @@ class Sequencer:
                 self.controlword = _RESET_FAULT
 
     def _stop(self, now: float, power: Power, stage: int) -> None:
-        """Once begun, a stop runs to its end, whatever the core asks meanwhile."""
+        """Stop the drive and switch it off. A stop always completes, whatever the core requests."""
         if self.release_brake:
             self.release_brake = False
             self._brake_moves_until = now + self._brake_time
@@ -136,10 +156,15 @@ class Sequencer:
 
     @property
     def _enable_word(self) -> int:
-        """Bit 4 starts interpolation in one mode and homing in another. It waits for the mode."""
+        """Return the controlword that enables the drive.
+
+        Bit 4 starts interpolation in one mode but homing in another, so it is set only after the
+        drive has confirmed the mode.
+        """
         return self._follow_word if self.mode == self.mode_wanted == self._follow_mode else ENABLE
 
     def _run(self, now: float, power: Power, status: int) -> None:
+        """Release the brake of an enabled drive, then home it or report when it follows targets."""
         self.controlword = self._enable_word
         if not self.release_brake:
             self.release_brake = True
@@ -159,6 +184,10 @@ class Sequencer:
             self._blocked = True
 
     def _follows(self, now: float, status: int) -> bool:
+        """True if the drive follows its target, according to statusword bit 12.
+
+        A drive that has never set this bit is assumed to follow after a timeout.
+        """
         if status & _FOLLOWING:
             self._shows_following, self.lacks_following_bit = True, False
         if self._shows_following:
@@ -170,6 +199,7 @@ class Sequencer:
         return True
 
     def _home(self, ready: bool, status: int) -> None:
+        """Start homing once the drive is `ready`, then read the result from the statusword."""
         if not self._homing_ticks:
             self.homed = False
         if not ready:

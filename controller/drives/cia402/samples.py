@@ -7,19 +7,23 @@ from controller.drives.cia402.filters import WRAP, Debounce, Despike, Track, unw
 from controller.drives.cia402.frames import Tally
 from controller.machine import Axis
 
-CONFIRMATIONS = 3  # frames in a row before a changed status or input is believed
+CONFIRMATIONS = 3  # frames in a row before a changed status or input is accepted
 UNKNOWN = -1
 
 _STATUS_BITS = 0x306F
 _TARGET_REACHED = 0x0400  # some drives toggle it in CSP, so it counts only while homing
-_USUAL_ACCELERATION = 20.0  # rad/s²; the gate widens by itself for more
+_USUAL_ACCELERATION = 20.0  # rad/s²; the position filter adapts to higher accelerations
 _TORQUE_TOLERANCE = 50  # thousandths of rated torque
 _MAX_LATE_READS = 8
-_SETTLING_READS = 8  # after a burst, in which a true sample may have been given the wrong time
+# For this many reads after a burst of frames, a valid sample may have been given the wrong time.
+_SETTLING_READS = 8
 
 
 class Samples:
-    """A PDO does not say which SYNC it answers, so we keep the SYNCs still to be answered."""
+    """Matches one drive's sample PDOs to their SYNCs, and filters their values.
+
+    A PDO does not say which SYNC it answers, so `owed` keeps the times of the unanswered SYNCs.
+    """
 
     __slots__ = (
         "_late_reads", "_span", "_status_bits", "_tally", "_torque_filter", "_unsettled", "_zero",
@@ -33,8 +37,8 @@ class Samples:
             acceleration=_USUAL_ACCELERATION * scale,
             max_speed=axis.motor.max_speed * scale,
         )
-        self.arrived: list[tuple[int, ...]] = []  # in this read
-        self.owed: deque[float] = deque(maxlen=256)  # tick times of SYNCs
+        self.arrived: list[tuple[int, ...]] = []  # samples received in this read
+        self.owed: deque[float] = deque(maxlen=256)  # tick times of the unanswered SYNCs
         self.unanswered = 0  # SYNCs since the last good sample
         self.counts = self._zero = axis.drive.zero_counts
         self.torque = 0
@@ -47,7 +51,7 @@ class Samples:
         self._span = WRAP
 
     def restart(self, span: int) -> None:
-        """Forget all but the count, so that a wrap stays unwrapped across a reconnection."""
+        """Reset after a reconnection. The count is kept, so that earlier wraps are not lost."""
         self.track.restart(0.0, math.inf, 0.0)
         self.status = Debounce(UNKNOWN, CONFIRMATIONS)
         self._span = span  # counts, after which the position wraps
@@ -58,13 +62,17 @@ class Samples:
         self._status_bits = _STATUS_BITS | (_TARGET_REACHED if homing else 0)
 
     def forget_wraps(self) -> None:
-        """Homing has given the counter a new origin."""
+        """Discard the counted wraps, because homing has given the counter a new origin."""
         counts = unwrap(self.counts, self._zero)
         self.track.position += counts - self.counts
         self.counts = counts
 
     def take(self, latency: int) -> None:
-        """Use what has arrived. An answer usually takes `latency` ticks beyond the first."""
+        """Process the samples that have arrived.
+
+        `latency` is the number of ticks that an answer usually takes, in addition to the first
+        tick.
+        """
         owed, track, arrived = self.owed, self.track, self.arrived
         while arrived:
             status, counts, torque = arrived.pop(0)
@@ -76,12 +84,14 @@ class Samples:
             refused = track.refused
             if not track.accept(at, counts):
                 continue
-            if refused == 1 and not self._unsettled:  # more in a row were a real jolt
+            if refused == 1 and not self._unsettled:
+                # One rejected sample was a bad frame. Several in a row were real motion.
                 self._tally.bad += 1
             self.counts = counts
             self.sampled_at = at
             self.unanswered = 0
-            recent = self._torque_filter.recent  # its `filter`, less the cost of a call
+            # This is `Despike.filter`, written inline to save the time of a call.
+            recent = self._torque_filter.recent
             recent.append(torque)
             self.torque = torque
             if abs(torque - recent[3]) > _TORQUE_TOLERANCE:
@@ -105,12 +115,13 @@ class Samples:
                 self._unsettled = _SETTLING_READS
         elif spare >= 0:
             self._late_reads = 0
-        return spare >= 0  # or it is a stray frame, or one that we have given up as lost
+        return spare >= 0  # Otherwise the frame is unexpected, or it was already counted as lost.
 
     def _write_off(self, overdue: int, counts: int) -> None:
-        """Overdue answers are lost, unless the position shows this frame to be one of them.
+        """Count overdue answers as lost, unless the position shows that this frame is one of them.
 
-        Late frames catch up, so we believe in lateness only briefly: a wrong guess cannot last.
+        A missing answer is treated as late, not lost, for at most `_MAX_LATE_READS` reads in a row.
+        Frames that are really late catch up in that time, so a wrong guess cannot last.
         """
         owed, lost = self.owed, overdue
         if self._late_reads < _MAX_LATE_READS:

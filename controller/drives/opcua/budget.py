@@ -1,4 +1,4 @@
-"""What takes the place of the bus budget when the drives are behind a gateway."""
+"""Timing checks for drives behind a gateway. They replace the check of the CAN bus load."""
 
 from collections.abc import Iterator
 from math import ceil
@@ -9,7 +9,7 @@ _EXCHANGES_PER_WATCHDOG = 4
 
 
 def exchange_period(machine: Machine) -> float:
-    """Seconds; 0 without a gateway."""
+    """Return the seconds between two exchanges with the gateway, or 0 if there is no gateway."""
     return machine.gateway.exchange_ticks * machine.loop.period if machine.gateway else 0.0
 
 
@@ -42,7 +42,10 @@ def gateway_problems(machine: Machine) -> Iterator[str]:
 
 
 def gateway_summary(machine: Machine) -> dict[str, float] | None:
-    """`reserve_ms` is the delay and stall together that the buffer rides through."""
+    """Return the gateway's timing in ms, or None if there is no gateway.
+
+    `reserve_ms` is the largest sum of network delay and host stall that the setpoint buffer covers.
+    """
     if machine.gateway is None:
         return None
     exchange, lead = exchange_period(machine), machine.gateway.lead

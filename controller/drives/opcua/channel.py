@@ -1,4 +1,4 @@
-"""What carries frames to the gateway: in production a process of its own, in lockstep a queue."""
+"""Carries frames to the gateway: through a separate process, or a queue in lockstep simulation."""
 
 from dataclasses import dataclass
 from typing import Protocol
@@ -7,11 +7,13 @@ from controller.drives.opcua.frames import Frame
 from controller.machine import Machine
 from controller.runtime.children import end_child, start_child
 
-_PATIENCE = 3  # unanswered attempts before the relay is replaced; it may be slow to start
+# The relay process is replaced after this many unanswered connection attempts. It gets more than
+# one because it may be slow to start.
+_PATIENCE = 3
 
 
 class Channel(Protocol):
-    """Nothing here waits for the gateway or raises, except that `close` may wait briefly."""
+    """No method raises or waits for the gateway, except that `close` may wait briefly."""
 
     def connect(self) -> None:
         """Start a new connection. Nothing of an earlier one is received after this."""
@@ -20,10 +22,10 @@ class Channel(Protocol):
         """Write the command, if any, and read the status. A newer call may supersede it."""
 
     def receive(self) -> list[Frame | str]:
-        """Statuses; or text, which says why the connection has ended."""
+        """Return the status frames received. A string in the list says why the connection ended."""
 
     def disconnect(self) -> None:
-        """After the last exchange asked for."""
+        """Close the connection after the last requested exchange is complete."""
 
     def close(self) -> None: ...
 
@@ -31,7 +33,7 @@ class Channel(Protocol):
 @dataclass(frozen=True, slots=True)
 class Connect:
     machine: Machine
-    attempt: int  # every answer carries it
+    attempt: int  # Every answer repeats this number, so that old answers can be ignored.
 
 
 @dataclass(frozen=True, slots=True)
@@ -40,7 +42,11 @@ class Disconnect:
 
 
 class RelayChannel:
-    """asyncua would share the tick's GIL in a thread, and it needs the garbage collector."""
+    """Runs the OPC UA client in a child process.
+
+    A thread would not work: asyncua would compete with the tick for the GIL, and it needs the
+    garbage collector.
+    """
 
     def __init__(self, machine: Machine) -> None:
         self._machine = machine

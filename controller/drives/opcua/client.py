@@ -15,10 +15,10 @@ from controller.drives.opcua.settings import Gateway, Security
 from controller.machine import Machine
 from controller.opcua.application_uri import application_uri
 
-REQUEST_TIMEOUT = 4.0  # s; the tick judges a running link by its data, much sooner
-_SESSION_TIMEOUT = 10_000  # ms: a PLC has few sessions, and must get a dead one back
+REQUEST_TIMEOUT = 4.0  # s; on a running link, the tick detects missing data much sooner
+_SESSION_TIMEOUT = 10_000  # In ms. A PLC allows few sessions, so it must free a dead one soon.
 _LOGOUT_TIMEOUT = 0.5  # s
-_NOBODY_WAITS = 3600.0  # s between asyncua's own probes of the server
+_NOBODY_WAITS = 3600.0  # s; so long that asyncua's own probes of the server are in effect off
 
 
 class GatewayError(Exception):
@@ -39,7 +39,11 @@ def array_shapes(machine: Machine, gateway: Gateway) -> dict[str, tuple[ua.Varia
 
 
 def node_id(text: str, namespaces: list[str]) -> ua.NodeId:
-    """`nsu=URI;…` survives a PLC's renumbering of its namespaces; `ns=2;…` does not."""
+    """Parse a node id.
+
+    The form `nsu=URI;…` stays valid when a PLC renumbers its namespaces. The form `ns=2;…` does
+    not.
+    """
     if text.startswith("nsu="):
         uri, _, rest = text.removeprefix("nsu=").partition(";")
         if uri not in namespaces:
@@ -92,6 +96,7 @@ class Connection:
             ) from None
 
     async def _inspect(self, key: str, name: str) -> None:
+        """Raise `GatewayError` if a variable has the wrong type, length, names or access."""
         wanted, length = self._shapes[key]
         node = self._client.get_node(self._nodes[key])
         try:
@@ -119,7 +124,7 @@ class Connection:
             raise GatewayError(f"{name} may not be written. Give our user the right to")
 
     async def exchange(self, command: Frame | None) -> Frame:
-        """Both requests go out together, so that an exchange takes one round trip."""
+        """Write the command, if any, and read the status, together in one round trip."""
         if command is None:
             return await self._read()
         return (await asyncio.gather(self._write(command), self._read()))[1]

@@ -1,24 +1,28 @@
-"""The gateway's clock against the loop's, from the exchanges themselves."""
+"""Estimates the offset between the gateway's clock and the loop's clock from the exchanges."""
 
 from math import inf
 
 from controller.drives.opcua.frames import MICROSECONDS, ahead, clock_word
 
-_FIRST_BLOCK = 10  # exchanges, before the link counts as up
+_FIRST_BLOCK = 10  # exchanges for the first estimate, which is needed before the link is up
 _BLOCK = 100
-_SLEW = 500e-6  # s/s: several times what two crystals drift apart
+# s/s; the fastest change of the offset, several times the drift between two crystals
+_SLEW = 500e-6
 
 
 class ClockMap:
-    """A command arrives after it is sent, and a sample is taken before it is received.
+    """Converts times between the loop's clock and the gateway's clock.
 
-    That bounds the offset from both sides, and the quickest exchanges bound it best. Setpoints and
-    samples share the offset, so its error cancels in tracking. A step would not, so it is slewed.
+    A command arrives after it is sent, and a sample is taken before it is received. This gives an
+    upper and a lower bound for the offset, and the fastest exchanges give the tightest bounds.
+
+    Setpoints and samples use the same offset, so a constant error cancels out in tracking. A sudden
+    change would not cancel out, so the offset changes slowly.
     """
 
     def __init__(self) -> None:
         self.known = False
-        self._offset = self._wanted = 0.0  # s: the gateway's time less the loop's
+        self._offset = self._wanted = 0.0  # s; the gateway's time minus the loop's time
         self._low, self._high = -inf, inf
         self._exchanges = 0
         self._slewed_at: float | None = None
@@ -30,6 +34,10 @@ class ClockMap:
         return now + ahead(word, self.to_gateway(now)) / MICROSECONDS
 
     def observe(self, sent: float, arrived: int, sampled: int, now: float) -> None:
+        """Update the offset from one exchange.
+
+        `sent` and `now` are loop times in s. `arrived` and `sampled` are gateway times in µs.
+        """
         if self._slewed_at is None:
             self._offset, self._slewed_at = sampled / MICROSECONDS - now, now
         self._high = min(self._high, self._offset + self.to_loop(arrived, now) - sent)

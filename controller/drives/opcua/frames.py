@@ -1,8 +1,9 @@
-"""The layout of commands and statuses in the gateway's arrays, without I/O.
+"""The layout of commands and statuses in the gateway's arrays. This module does no I/O.
 
-A frame is an array of words, each below 2³¹ so that any 32-bit integer type holds it, and an array
-of reals. An angle is whole turns in a word plus the rest in a real, so a Float loses nothing as a
-crank turns on. Both arrays begin and end with the frame's number, which exposes a torn copy.
+A frame has an array of words and an array of reals. Each word is below 2³¹, so that any 32-bit
+integer type can hold it. An angle is sent as whole turns in a word plus the remainder in a real, so
+a Float keeps its precision however far a crank turns. Both arrays begin and end with the frame's
+number. If these differ, the frame is torn: it was copied while it was being written.
 """
 
 from collections.abc import Sequence
@@ -14,20 +15,21 @@ from controller.drives.interface import DriveState, Power
 VERSION = 1
 WORD = 2**31  # counters, turns and clocks wrap here
 MICROSECONDS = 1e6
-LATCHES = 4  # of the bottle sensor, kept in each status
+LATCHES = 4  # number of latched bottle sensor edges that each status holds
 BOTTLE_SENSOR, ESTOP_OK, BLOCKED = 1, 2, 4  # bits of `StatusHead.inputs`
-_STAMP = 2**16  # a Float holds this exactly
+# The array of reals holds the frame number modulo this, which a Float stores exactly.
+_STAMP = 2**16
 
 Frame = tuple[list[int], list[float]]
 
 
 class FrameError(ValueError):
-    """Torn, or not of this layout."""
+    """The frame is torn, has an invalid value, or does not match this layout."""
 
 
 class CommandHead(NamedTuple):
     session: int
-    release: int  # 1: the controller is leaving
+    release: int  # 1 if the controller is disconnecting
     resets: int
     watchdog: int  # µs
     first_point: int
@@ -49,14 +51,14 @@ class Command(NamedTuple):
 
 class StatusHead(NamedTuple):
     clock: int  # µs: when the axes were sampled
-    session: int  # the latest that was obeyed
-    held: int  # 1: that session's watchdog is running
-    command: int  # the number of the last one accepted
-    arrived: int  # µs: when it was
+    session: int  # the latest session whose commands the gateway obeyed
+    held: int  # 1 while that session's watchdog is running
+    command: int  # the number of the last command accepted
+    arrived: int  # µs: when that command arrived
     next_point: int
-    refused: int  # running totals: commands
-    missed: int  # points that never came
-    underruns: int  # times that the buffer ran dry
+    refused: int  # running total of refused commands
+    missed: int  # running total of points that never arrived
+    underruns: int  # running total of times that the setpoint buffer was empty
     inputs: int
     edges: int
 
@@ -95,7 +97,7 @@ def _join(turns: int, rest: float) -> float:
 
 
 def pack_point(point: Point) -> Frame:
-    """Apart from `Layout.pack_command`, since a point may be sent more than once."""
+    """Pack one point. It is packed separately because several commands may repeat it."""
     words, values = [point.time, point.valves], list[float]()
     for power, (position, velocity, torque) in zip(point.powers, point.targets, strict=True):
         turns, rest = _split(position)
@@ -165,6 +167,7 @@ class Layout:
     def _seal(
         self, number: int, words: list[int], values: list[float], size: tuple[int, int]
     ) -> Frame:
+        """Pad both arrays to `size`, and add the frame number, the version and the axis count."""
         number %= WORD
         stamp = float(number % _STAMP)
         return (
@@ -173,6 +176,7 @@ class Layout:
         )
 
     def _open(self, frame: Frame, size: tuple[int, int]) -> tuple[int, list[int], list[float]]:
+        """Validate a frame, and return its number and contents. Raises `FrameError`."""
         words, values = frame
         if (len(words), len(values)) != size:
             raise FrameError(f"it has {len(words)} words and {len(values)} values, not {size}")

@@ -1,4 +1,7 @@
-"""`Drives` for a gateway that buffers time-stamped setpoints. No clock and no I/O."""
+"""Implements `Drives` for a gateway that buffers time-stamped setpoints.
+
+This module reads no clock and does no I/O.
+"""
 
 from collections import deque
 from math import isfinite
@@ -12,14 +15,21 @@ from controller.drives.opcua.frames import LATCHES, WORD, Frame, Point, Status, 
 from controller.drives.opcua.settings import Gateway
 from controller.machine import Machine
 
-CONNECT_DEADLINE = 9.0  # s; the core's own, which can give no reason, is longer
-_SILENT_SHARE = 0.9  # of the watchdog time, so that we know before the gateway acts
-_HANDOVER_TIME = 1.0  # s beyond our watchdog time, for the gateway to give up on a dead session
+# In s. It is shorter than the core's timeout, because only this one can report the cause.
+CONNECT_DEADLINE = 9.0
+# The link timeout, as a fraction of the watchdog time. It is below 1, so that we detect the loss
+# before the gateway's watchdog acts.
+_SILENT_SHARE = 0.9
+# Seconds to wait, in addition to our watchdog time, for the gateway to drop a dead session.
+_HANDOVER_TIME = 1.0
 _REMEMBERED = 64  # commands whose time of sending is kept
 
 
 class OpcuaDrives:
-    """Silence is counted in our own ticks, so a stall of the host is not blamed on the link."""
+    """The drives behind a gateway.
+
+    The link timeout is counted in ticks, so a stall of the host does not look like a lost link.
+    """
 
     def __init__(self, machine: Machine, gateway: Gateway, channel: Channel) -> None:
         self._gateway, self._loop, self._channel = gateway, machine.loop, channel
@@ -33,14 +43,15 @@ class OpcuaDrives:
         return self._gateway.lead
 
     def take_notices(self) -> list[str]:
-        """The contract leaves a gateway nothing to do without."""
+        """Return no notices, because the gateway contract has no optional features."""
         return []
 
     def _connect(self) -> None:
         self._link, self._problem = LinkState.CONNECTING, ""
         self._session = 1 + randbelow(WORD - 1)
         self._clock = ClockMap()
-        self._may_write = False  # not until the gateway is seen to be free
+        # We only read until a status shows that no other controller holds the gateway.
+        self._may_write = False
         self._complaint = "no answer"
         self._silent_ticks = self._busy_statuses = 0
         self._send_at = 0.0
@@ -64,6 +75,7 @@ class OpcuaDrives:
         feedback.bad_frames, feedback.lost_frames = self._bad, self._lost
 
     def _listen(self, now: float, feedback: Feedback) -> None:
+        """Process the received statuses, and fail the link if no valid one arrives in time."""
         self._silent_ticks += 1
         for message in self._channel.receive():
             if isinstance(message, str):
@@ -82,6 +94,10 @@ class OpcuaDrives:
             self._fail(f"{self._complaint} for {silence * 1e3:.0f} ms")
 
     def _take(self, now: float, status: Status, feedback: Feedback) -> None:
+        """Copy a status into `feedback` if it belongs to our session, is new and is not stale.
+
+        It also updates the clock offset, and drops the points that the gateway has confirmed.
+        """
         head, last = status.head, self._last
         if head.session != self._session:
             self._not_ours(bool(head.held))
@@ -114,10 +130,11 @@ class OpcuaDrives:
         self._report(min(sampled_at, now), status, feedback)
 
     def _not_ours(self, held: bool) -> None:
+        """Handle a status from another session. `held` is True if that session is still active."""
         if self._last is not None:
             self._fail("it has restarted, or another controller has taken it")
             return
-        # On a PLC our command would overwrite the holder's, so we only read until it has gone.
+        # On a PLC our command would overwrite the other controller's, so only read until it leaves.
         self._may_write = not held
         self._complaint = "it does not accept our commands"
         self._busy_statuses += held
@@ -126,6 +143,7 @@ class OpcuaDrives:
             self._fail("another controller holds it. Stop that one first")
 
     def _count(self, status: Status, before: frames.StatusHead) -> None:
+        """Add the gateway's new errors to our counters, and queue its new bottle sensor latches."""
         head = status.head
         self._bad += ahead(head.refused, before.refused)
         self._lost += ahead(head.missed, before.missed) + ahead(head.underruns, before.underruns)
@@ -157,7 +175,7 @@ class OpcuaDrives:
             self._channel.exchange(self._command(now) if self._may_write else None)
 
     def _queue(self, now: float, setpoints: Setpoints) -> bool:
-        """True if it holds a new quick stop, which should not wait for the next exchange."""
+        """Queue this tick's setpoints. Return True for a quick stop that must be sent at once."""
         powers, targets = [], []
         for axis in setpoints.axes:
             if isfinite(axis.position + axis.velocity + axis.torque):
@@ -190,7 +208,10 @@ class OpcuaDrives:
         self._problem = f"gateway {self._gateway.endpoint}: {problem}"
 
     def _leave(self) -> None:
-        """The gateway may still hear us, and then stops sooner than its watchdog would."""
+        """Send a release command and disconnect.
+
+        If the gateway still receives it, it stops the axes without waiting for its watchdog.
+        """
         if self._last is not None:
             self._unconfirmed.clear()
             self._channel.exchange(self._command(0.0, release=True))

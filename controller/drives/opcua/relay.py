@@ -17,12 +17,15 @@ from controller.runtime.children import link_to_parent
 from controller.runtime.link import Link
 from controller.runtime.priority import take_priority
 
-_CONNECT_TIMEOUT = 6.0  # s for all of it: asyncua's own timeouts are for single requests
-_FAREWELL_TIMEOUT = 1.0  # s for the last command
+_CONNECT_TIMEOUT = 6.0  # s for the whole connection set-up; asyncua only times single requests
+_FAREWELL_TIMEOUT = 1.0  # s allowed for sending the last command before disconnecting
 
 
 class _Attempt:
-    """One connection's life. Only the newest command waits, as it repeats what is unconfirmed."""
+    """One connection, from opening to closing.
+
+    Only the newest command is queued, because it repeats the points that are not confirmed yet.
+    """
 
     def __init__(self, link: Link, number: int, machine: Machine, gateway: Gateway) -> None:
         self._link, self._number, self._gateway = link, number, gateway
@@ -53,7 +56,7 @@ class _Attempt:
                 while self._waiting:
                     status = await connection.exchange(self._waiting.pop())
                     self._link.send((self._number, status), replaceable=True)
-        except Exception as error:  # whatever asyncua raises, the tick must hear of it
+        except Exception as error:  # Every failure must be reported to the tick, whatever its type.
             self._link.send((self._number, self._explain(error, connected)))
         finally:
             await connection.close()
@@ -95,16 +98,18 @@ async def _relay(link: Link) -> None:
 
 
 def run_child(serve: Callable[[Link], Awaitable[None]]) -> None:
-    """The other end of `children.start_child`."""
+    """Run `serve` as the main function of a process started by `children.start_child`."""
 
     async def main() -> None:
         await serve(link_to_parent())
 
-    # A service manager signals every process at once, but the machine needs us while it stops.
+    # Ignore these signals. A service manager sends them to every process at once, but the motion
+    # process needs this one until the machine has stopped.
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, signal.SIG_IGN)
     logging.disable()  # a blocked terminal must not hold up a command
-    gc.freeze()  # a full collection of asyncua's classes takes longer than the lead
+    # A full garbage collection of asyncua's classes takes longer than the setpoint buffer lasts.
+    gc.freeze()
     asyncio.run(main())
 
 

@@ -1,8 +1,11 @@
-"""Where the gateway is, and how it is spoken to. No secret is held here: traces copy it."""
+"""The gateway's address and protocol settings.
+
+Do not store secrets here, because traces contain a copy of these settings.
+"""
 
 from dataclasses import dataclass
 
-GATEWAY = "gateway"  # its name wherever a port's may stand
+GATEWAY = "gateway"  # names the gateway where a port name is expected, as in `--device`
 
 
 @dataclass(frozen=True, slots=True)
@@ -18,7 +21,7 @@ class Nodes:
 
 @dataclass(frozen=True, slots=True)
 class Security:
-    """Paths. The channel is Basic256Sha256, signed and encrypted."""
+    """The login name and the file paths for a signed and encrypted Basic256Sha256 channel."""
 
     certificate: str
     private_key: str
@@ -30,9 +33,9 @@ class Security:
 @dataclass(frozen=True, slots=True)
 class Gateway:
     endpoint: str
-    exchange_ticks: int  # from one command to the next
+    exchange_ticks: int  # ticks from one command to the next
     lead: float  # s from a tick to the time stamp of its setpoints
-    points: int  # that one command has room for
+    points: int  # number of setpoints that one command can hold
     word_type: str  # OPC UA's name of the integer arrays' type
     value_type: str
     nodes: Nodes
