@@ -1,4 +1,4 @@
-"""Checks a browser's call and hands it to the daemon, which judges role, state and range."""
+"""Validates a browser's call and forwards it to the daemon, which checks role, state and range."""
 
 import time
 from typing import Any
@@ -7,8 +7,8 @@ from controller.core.packml import COMMANDS
 from controller.hmi.guard import RequestError
 from controller.hmi.link import DaemonLink
 
-# What acts on the machine must answer a recent frame, or a network that recovers would deliver
-# a Start or a jog that the operator gave up on long ago.
+# A command that acts on the machine must carry the time stamp of a recent frame. Otherwise, after a
+# network outage, an old Start or jog could arrive when the operator no longer expects it.
 COMMAND_LIFE = 1.5  # s
 JOG_LIFE = 0.5
 JOG = "Commands.Jog"
@@ -24,6 +24,7 @@ _MOST_ARGUMENTS = 2
 
 
 async def forward(link: DaemonLink, call: dict[str, Any]) -> Any:
+    """Call a permitted method on the daemon. Raise `RequestError` if the call is invalid or old."""
     method, arguments = call.get("method"), call.get("arguments", [])
     if not isinstance(method, str) or method not in _METHODS:
         raise RequestError(400, "no such method")

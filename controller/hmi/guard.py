@@ -1,4 +1,4 @@
-"""What every request must pass, and the headers of every answer."""
+"""The checks that every request must pass, and the headers that every response gets."""
 
 import json
 import re
@@ -64,7 +64,8 @@ async def read_object(request: web.Request) -> dict[str, Any]:
 def parse_object(text: str | bytes) -> dict[str, Any]:
     try:
         value = json.loads(text)
-        json.dumps(value, ensure_ascii=False, allow_nan=False).encode()  # NaN, half a surrogate
+        # This raises `ValueError` for NaN and for an unpaired Unicode surrogate.
+        json.dumps(value, ensure_ascii=False, allow_nan=False).encode()
     except (ValueError, RecursionError):
         value = None
     if not isinstance(value, dict):
@@ -73,7 +74,11 @@ def parse_object(text: str | bytes) -> dict[str, Any]:
 
 
 def _is_our_host(request: web.Request, names: frozenset[str]) -> bool:
-    """Another site can point a name of its own at us. The port is free, so that tunnels work."""
+    """True if the Host header names this server.
+
+    This prevents DNS rebinding, in which another site points its own name at our address. The port
+    is not checked, so that tunnels work.
+    """
     match = _HOST.fullmatch(request.headers.get("Host", "").lower())
     if not match:
         return False
@@ -83,10 +88,11 @@ def _is_our_host(request: web.Request, names: frozenset[str]) -> bool:
 
 
 def _is_our_origin(request: web.Request) -> bool:
+    """True if the request comes from our own page, or only opens the page."""
     if origin := request.headers.get("Origin"):
         return origin.lower() == f"{request.scheme}://{request.host}".lower()
     if request.method not in ("GET", "HEAD") or "Upgrade" in request.headers:
         return False
-    # Browsers name no origin for a plain GET. Another site may link to the page, and no more.
+    # Browsers send no Origin header with a plain GET. Another site may only link to the main page.
     foreign = request.headers.get("Sec-Fetch-Site", "none") not in ("none", "same-origin")
     return not foreign or request.path == "/"

@@ -1,4 +1,4 @@
-"""One user's OPC UA session. It is open while a browser needs it, and comes back by itself."""
+"""One user's OPC UA session. It is open while a browser needs it, and reconnects automatically."""
 
 import asyncio
 import json
@@ -22,7 +22,7 @@ from controller.opcua.names import Role
 Locate = Callable[[], tuple[str, Security | None]]  # may raise `UnreachableError`
 RETRY = 0.5  # s
 PROBE = 1.0  # s
-LINGER = 10.0  # s; a page that reloads finds its session still open
+LINGER = 10.0  # s that an unused session stays open, so that a page reload can reuse it
 _SNAPSHOT = "Machine.Snapshot"
 _DOCUMENTS = (
     "Machine.Description",
@@ -46,7 +46,7 @@ log = logging.getLogger("fillctl")
 class DaemonLink:
     def __init__(self, locate: Locate, user: str | None = None, password: str = "") -> None:
         self.user = user
-        self.role: Role | None = None  # the daemon's last word; only the daemon enforces it
+        self.role: Role | None = None  # as last reported by the daemon, which alone enforces it
         self.turned_away = False
         self._locate = locate
         self._password = password  # to log in again when the daemon restarts
@@ -66,6 +66,7 @@ class DaemonLink:
 
     @contextmanager
     def feeding(self, outbox: Outbox) -> Iterator[None]:
+        """Send the current values, and then every update, to `outbox` while the context is open."""
         with self._used():
             outbox.put_values(self._values | self._state())
             self._outboxes.add(outbox)
@@ -76,7 +77,11 @@ class DaemonLink:
 
     @asynccontextmanager
     async def connection(self) -> AsyncIterator[Connection]:
-        """It never waits for a reconnection: a command must not go off later."""
+        """Yield the connection, or raise `UnreachableError` if it is down.
+
+        This waits for the first connection attempt but never for a reconnection, because a delayed
+        command could move the machine unexpectedly.
+        """
         with self._used():
             await self._tried.wait()
             if self._connection is None:
@@ -84,7 +89,7 @@ class DaemonLink:
             yield self._connection
 
     def end(self) -> None:
-        """For good. Its browsers are sent back to the login."""
+        """End this link permanently. Its browsers return to the login page."""
         self.turned_away, self._password = True, ""
         self._hang_up()
         self._settle(None, "the login has ended")
@@ -94,6 +99,7 @@ class DaemonLink:
 
     @contextmanager
     def _used(self) -> Iterator[None]:
+        """Keep the session open during the context, and for `LINGER` seconds after its last use."""
         self._uses += 1
         if self._linger:
             self._linger.cancel()
@@ -141,7 +147,8 @@ class DaemonLink:
             try:
                 await asyncio.gather(*jobs)
             finally:
-                if self._connection is connection:  # saying goodbye can take seconds
+                if self._connection is connection:
+                    # Report the loss now, because closing the session can take seconds.
                     self._settle(None, "the connection was lost")
                 for job in jobs:
                     job.cancel()
@@ -154,7 +161,7 @@ class DaemonLink:
 
     def _take(self, reading: Reading) -> None:
         if not reading.good:
-            return  # the browser judges by the age of its newest snapshot
+            return  # The browser detects stale data from the age of its newest snapshot.
         value = reading.value if reading.path in _PLAIN else json.loads(reading.value or "null")
         if reading.path == _SNAPSHOT:
             for outbox in self._outboxes:
@@ -164,10 +171,12 @@ class DaemonLink:
             self._tell({reading.path: value})
 
     def _settle(self, connection: Connection | None, problem: str = "") -> None:
+        """Record that the connection is up, or why it is down, and tell the browsers."""
         self._connection, self._problem, self._values = connection, problem, {}
         self._tried.set()
         for outbox in self._outboxes:
-            outbox.drop_snapshots()  # the next daemon may run another machine
+            # After a reconnection, the daemon may be running a different machine.
+            outbox.drop_snapshots()
         self._tell(self._state())
 
     def _state(self) -> dict[str, Any]:
@@ -186,7 +195,7 @@ class DaemonLink:
 
 
 async def _probe(connection: Connection) -> None:
-    """A subscription whose session has ended only falls silent, whereas a read fails."""
+    """Read a tag regularly to detect a lost session, which a subscription does not report."""
     while True:
         await asyncio.sleep(PROBE)
         await connection.readings(["Machine.Heartbeat"])

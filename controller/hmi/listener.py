@@ -1,4 +1,4 @@
-"""Where the page listens and what it is called there, settled before it serves anything."""
+"""The page's listening socket, TLS settings and host names, prepared before it serves requests."""
 
 import errno
 import socket
@@ -21,11 +21,11 @@ DEFAULT_PORT = 8080
 class Listener:
     bound: socket.socket
     tls: ssl.SSLContext | None
-    names: frozenset[str]  # that a browser may call it, beside the address that it reached
+    names: frozenset[str]  # host names that a browser may use, besides the IP address
 
     @property
     def needs_login(self) -> bool:
-        """Only with TLS can it be off loopback."""
+        """True with TLS, which is required for every address other than loopback."""
         return self.tls is not None
 
     @property
@@ -46,7 +46,10 @@ def listen(
     certificate: Path | None = None,
     key: Path | None = None,
 ) -> Listener:
-    """With no `port`: the default, or any free one if that is busy. Raises `ConfigError`."""
+    """Open the listening socket. Raises `ConfigError` if that fails or the options are invalid.
+
+    Without `port`, use the default port, or any free port if the default is busy.
+    """
     try:
         host = ip_address(LOOPBACK if address == "localhost" else address)
     except ValueError:
@@ -82,7 +85,9 @@ def _context(certificate: Path, key: Path | None) -> ssl.SSLContext:
     context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
     context.minimum_version = ssl.TLSVersion.TLSv1_2
     try:
-        context.load_cert_chain(certificate, key, password="")  # a service cannot be asked for one
+        # The empty password prevents a prompt, which nobody could answer when this runs as a
+        # service.
+        context.load_cert_chain(certificate, key, password="")
     except OSError:
         raise ConfigError(
             f"{certificate} and {key or 'the key in it'}: not a certificate and its key. Give "

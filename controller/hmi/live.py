@@ -1,6 +1,7 @@
-"""A browser's WebSocket: frames go out; acknowledgements and jogs come in.
+"""A browser's WebSocket. It sends frames, and receives acknowledgements and jog commands.
 
-Nothing here repeats a jog. When the browser falls silent, the core's dead-man timeout ends it.
+This module never repeats a jog. If the browser stops sending, the core's dead-man timeout ends the
+jog.
 """
 
 import asyncio
@@ -27,7 +28,8 @@ class LiveSocket:
         self._link = link
         self._outbox = Outbox()
         self._outbox.put_values(hello)
-        self._jog: dict[str, Any] = {}  # the newest alone, so that a release overtakes the rest
+        # Only the newest jog is kept, so that a button release never waits behind older jogs.
+        self._jog: dict[str, Any] = {}
         self._jog_waits = asyncio.Event()
 
     async def serve(self, request: web.Request) -> web.WebSocketResponse:

@@ -1,4 +1,4 @@
-"""Which browser is which user. Each login is an OPC UA session with that user's own role."""
+"""Maps browsers to users. Each login is an OPC UA session with that user's own role."""
 
 import asyncio
 import secrets
@@ -12,9 +12,10 @@ from controller.hmi.link import DaemonLink, Locate
 from controller.hmi.listener import Listener
 from controller.opcua.client import UnreachableError
 
-MAX_LOGINS = 8  # well within the daemon's sessions, so that the line's SCADA still gets in
-MAX_ATTEMPTS = 2  # at once
-IDLE_TIME = 15 * 60.0  # s with no page open
+# Well below the daemon's default session limit, so that the line's SCADA can still connect.
+MAX_LOGINS = 8
+MAX_ATTEMPTS = 2  # login attempts that may be checked at the same time
+IDLE_TIME = 15 * 60.0  # s with no page open, after which a login ends
 
 
 @dataclass(slots=True)
@@ -27,7 +28,8 @@ class Logins:
     def __init__(self, locate: Locate, listener: Listener) -> None:
         self._locate = locate
         self._anonymous = None if listener.needs_login else DaemonLink(locate)
-        self._cookie = f"fillctl-{listener.port}"  # browsers do not keep cookies apart by port
+        # Browsers share cookies between the ports of one host, so the name includes the port.
+        self._cookie = f"fillctl-{listener.port}"
         self._logins: dict[str, _Login] = {}
         self._attempts = 0
 
@@ -83,6 +85,7 @@ class Logins:
         await asyncio.gather(*(link.closed() for link in links))
 
     async def _admit(self, user: str, password: str) -> DaemonLink:
+        """Check a name and password by logging in to the daemon, and return the new link."""
         if self._attempts >= MAX_ATTEMPTS:
             raise RequestError(429, "other logins are being checked. Try again")
         self._attempts += 1

@@ -1,4 +1,4 @@
-"""What one browser has yet to be told. It is bounded, however slow that browser is."""
+"""The data waiting to be sent to one browser. Its size is limited, however slow the browser is."""
 
 import asyncio
 import time
@@ -7,8 +7,10 @@ from contextlib import suppress
 from typing import Any
 
 Snapshot = dict[str, Any]
-SNAPSHOTS = 12  # half a second of them
-WINDOW = 6  # frames on their way; the socket's own buffers would hold minutes of old news
+SNAPSHOTS = 12  # the most snapshots that are queued, about half a second of data
+# The most unacknowledged frames. Without this limit, the socket's buffers could hold minutes of old
+# data.
+WINDOW = 6
 HEARTBEAT = 0.2  # s
 
 
@@ -38,7 +40,11 @@ class Outbox:
             self._window.release()
 
     async def next_frame(self) -> dict[str, Any]:
-        """With no news it is empty, so that a quiet daemon differs from a dead network."""
+        """Wait for the next frame to send.
+
+        If nothing changes for `HEARTBEAT` seconds, the frame is empty. This lets the browser tell a
+        quiet daemon from a failed network.
+        """
         await self._window.acquire()
         with suppress(TimeoutError):
             async with asyncio.timeout(HEARTBEAT):
@@ -51,7 +57,10 @@ class Outbox:
 
 
 def with_peaks_of(dropped: Snapshot, kept: Snapshot) -> Snapshot:
-    """A copy, since all browsers share the snapshots."""
+    """Return `kept` with the larger peak values of the two snapshots.
+
+    The result is a copy, because all browsers share the snapshots.
+    """
     merged = _largest(dropped, kept, "peak_needle_error")
     merged["axes"] = [
         _largest(before, after, "peak_torque", "peak_following_error")

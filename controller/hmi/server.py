@@ -27,7 +27,7 @@ _SWEEP = 10.0  # s
 
 class PageServer:
     def __init__(self, listener: Listener, locate: Locate, views: Sequence[str] = ()) -> None:
-        """`views` are the addresses of scripts that each add a view. Add their routes to `app`."""
+        """`views` are the URLs of scripts that each add a view. The caller adds their routes."""
         self.logins = Logins(locate, listener)
         self.app = web.Application(
             middlewares=[guard(listener.names)], client_max_size=_MAX_REQUEST
@@ -51,7 +51,8 @@ class PageServer:
         self.serve_files("/static", STATIC)
 
     def serve_files(self, prefix: str, folder: Path) -> None:
-        # Windows may know scripts as plain text, which browsers refuse to run as modules.
+        # Use Python's own table of MIME types. Windows may list scripts as plain text, and browsers
+        # then refuse to run them as modules.
         kinds = mimetypes.MimeTypes()
         files = {path.relative_to(folder).as_posix(): path for path in folder.rglob("*.*")}
 
@@ -133,5 +134,7 @@ class PageServer:
                 if not response.prepared:
                     raise
                 if request.transport:
-                    request.transport.abort()  # half a trace must not pass for a whole one
+                    # Abort the connection, so that the browser does not save a partial trace as
+                    # complete.
+                    request.transport.abort()
         return response

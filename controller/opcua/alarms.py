@@ -28,7 +28,7 @@ _EVENT_FIELDS = {
 
 
 def worst(alarms: tuple[AlarmRaised, ...]) -> AlarmRaised | None:
-    """The first of those with the strongest reaction."""
+    """Return the first alarm with the strongest reaction, or None if there are no alarms."""
     return max(alarms, key=lambda raised: Alarm[raised.name].reaction, default=None)
 
 

@@ -1,4 +1,7 @@
-"""Apart from the certificate store, which the drives' relay must start without."""
+"""Reads the application URI of a certificate.
+
+This is a separate module, so that the drives' relay process need not import the certificate store.
+"""
 
 from contextlib import suppress
 
@@ -6,7 +9,7 @@ from cryptography import x509
 
 
 def application_uri(certificate: x509.Certificate) -> str:
-    """Empty if the certificate names none."""
+    """Return the certificate's application URI, or an empty string if it has none."""
     with suppress(x509.ExtensionNotFound, IndexError):
         names = certificate.extensions.get_extension_for_class(x509.SubjectAlternativeName)
         return names.value.get_values_for_type(x509.UniformResourceIdentifier)[0]

@@ -1,4 +1,7 @@
-"""Runs the recipe check in a process of its own. In a thread it would hold the GIL against Stop."""
+"""Runs the recipe check in a separate process.
+
+In a thread, the check would hold the GIL and could delay a Stop command.
+"""
 
 import asyncio
 import json
@@ -13,7 +16,7 @@ from controller.runtime.children import child_environment, python_module
 from trajectories.fill.recipe import Recipe
 
 _TIMEOUT = 60.0  # s
-_REMEMBERED = 16  # results
+_REMEMBERED = 16  # number of results that are cached
 _NICENESS = 10
 
 
@@ -31,7 +34,7 @@ class Checker:
         self._results: dict[Recipe, dict[str, Any]] = {}
 
     async def summary(self, recipe: Recipe) -> dict[str, Any]:
-        """What `fillctl check --json` prints."""
+        """Return the same summary that `fillctl check --json` prints."""
         async with self._turn:
             if recipe not in self._results:
                 if len(self._results) >= _REMEMBERED:
@@ -42,7 +45,8 @@ class Checker:
                     await self.close()
                     raise CheckFailedError("the check ended without a verdict") from error
                 except asyncio.CancelledError:
-                    await self.close()  # or its answer would be taken for the next recipe's
+                    # Otherwise the late answer would be read as the result for the next recipe.
+                    await self.close()
                     raise
             return self._results[recipe]
 

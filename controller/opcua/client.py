@@ -33,7 +33,7 @@ from controller.opcua.security.certificates import Identity, read_certificate
 
 DEFAULT_URL = endpoint_url(LOOPBACK, DEFAULT_PORT)
 TIMEOUT = 10.0  # s for an answer
-CALL_TIMEOUT = 70.0  # s; a check may have to wait for others
+CALL_TIMEOUT = 70.0  # s; a recipe check may have to wait for other checks
 _LEAVING_TIME = 2.0  # s
 _ASK_FOR_REASONS = 0x80  # ReturnDiagnostics: AdditionalInfo for each operation
 
@@ -43,7 +43,7 @@ class UnreachableError(Exception):
 
 
 class RefusedError(Exception):
-    """`status` is the name of the OPC UA status code."""
+    """The server refused a request. `status` is the name of the OPC UA status code."""
 
     def __init__(self, status: ua.StatusCode, reason: str | None = None) -> None:
         self.status: str = status.name
@@ -53,18 +53,18 @@ class RefusedError(Exception):
 
 @dataclass(frozen=True, slots=True)
 class Security:
-    """For SignAndEncrypt."""
+    """The certificates for a connection in SignAndEncrypt mode."""
 
-    certificate: Path  # ours; its key lies beside it as NAME.key
+    certificate: Path  # our own certificate; its key is beside it as NAME.key
     server_certificate: Path  # the only server that we will talk to
 
 
 @dataclass(frozen=True, slots=True)
 class Reading:
     path: str
-    value: Any  # None unless it is good
+    value: Any  # None unless the status is Good
     status: str
-    time: datetime | None  # at the source
+    time: datetime | None  # the source timestamp
 
     @property
     def good(self) -> bool:
@@ -73,7 +73,7 @@ class Reading:
 
 class Connection:
     def __init__(self, client: Client, namespace: int) -> None:
-        self.client = client  # asyncua's, for whatever is not covered here
+        self.client = client  # the asyncua client, for anything that this class does not cover
         self._namespace = namespace
         self._input_types: dict[str, list[ua.VariantType]] = {}
 
@@ -87,7 +87,7 @@ class Connection:
         return [_reading(path, value) for path, value in zip(paths, values, strict=True)]
 
     async def read(self, path: str) -> Any:
-        """A value that is not good raises `RefusedError`."""
+        """Read one value. Raises `RefusedError` if its status is not good."""
         with _translating():
             return await self.client.get_node(self.node_id(path)).read_value()
 
@@ -99,7 +99,10 @@ class Connection:
         return name, Role[role.upper()]
 
     async def call(self, path: str, *arguments: Any) -> Any:
-        """None, the one output, or a list of them. Calls may overlap: none waits for another."""
+        """Call a method, and return None, its single output, or a list of its outputs.
+
+        Several calls may be in progress at once, and none waits for another.
+        """
         request = ua.CallRequest()
         request.RequestHeader.ReturnDiagnostics = _ASK_FOR_REASONS
         owner = self.node_id(path.rpartition(".")[0])
@@ -118,7 +121,10 @@ class Connection:
     async def watch(
         self, paths: Sequence[str], interval: float = 0.04, queue: int = 25
     ) -> AsyncGenerator[Reading, None]:
-        """The present values, then every change. The server keeps `queue` of each for us."""
+        """Yield the current values, then every change.
+
+        The server queues up to `queue` values for each path. `interval` is in seconds.
+        """
         with _translating():
             subscription = await self.client.create_subscription(interval * 1e3)
         try:
@@ -144,7 +150,7 @@ class Connection:
             yield chunk
 
     async def _variants(self, path: str, arguments: Sequence[Any]) -> list[ua.Variant]:
-        """Numbers take the declared type, so that 50 will do for a Double."""
+        """Convert numbers to the method's declared types, so that 50 is accepted as a Double."""
         if arguments and path not in self._input_types:
             (declared,) = await self.readings([f"{path}.InputArguments"])
             self._input_types[path] = [
@@ -156,7 +162,7 @@ class Connection:
 
 
 def _variant(value: Any, kind: ua.VariantType | None) -> ua.Variant:
-    """What does not fit is sent as it is, for the server to refuse."""
+    """Wrap a value as `kind` if it fits. Otherwise keep its type, and let the server refuse it."""
     if isinstance(value, ua.Variant):
         return value
     if type(value) in (int, float) and kind in (ua.VariantType.Double, ua.VariantType.Float):
@@ -173,6 +179,7 @@ def _reading(path: str, value: ua.DataValue) -> Reading:
 
 @contextmanager
 def _translating() -> Iterator[None]:
+    """Convert asyncua's errors and socket errors to `RefusedError` or `UnreachableError`."""
     try:
         yield
     except ua.UaStatusCodeError as error:
@@ -185,7 +192,7 @@ def _translating() -> Iterator[None]:
 
 
 def is_loopback(url: str) -> bool:
-    """Raises `ConfigError` for what is no OPC UA address."""
+    """True if the URL is on loopback. Raises `ConfigError` if it is not an OPC UA address."""
     try:
         parts = urlparse(url)
         if parts.scheme != "opc.tcp" or not parts.hostname or not parts.port or parts.username:
@@ -202,10 +209,15 @@ async def connect(
     password: str = "",
     security: Security | None = None,
 ) -> AsyncIterator[Connection]:
-    """Raises `RefusedError`, `UnreachableError`, or `ConfigError` and `OSError` for bad input."""
+    """Connect to the daemon, and yield the connection.
+
+    Raises `RefusedError` or `UnreachableError` if that fails, and `ConfigError` or `OSError` for a
+    bad URL or certificate file.
+    """
     if not is_loopback(url) and security is None:
         raise ConfigError(f"{url} is not on loopback, so it needs our certificate and the server's")
-    logging.getLogger("asyncua").setLevel(logging.CRITICAL)  # it logs what it also raises
+    # asyncua logs the errors that it raises, so they would be shown twice.
+    logging.getLogger("asyncua").setLevel(logging.CRITICAL)
     client = Client(url, timeout=TIMEOUT, watchdog_intervall=TIMEOUT / 2)
     client.name = client.description = "fillctl"
     client.session_timeout = 30_000

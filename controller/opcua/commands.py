@@ -31,7 +31,11 @@ class Commands:
         methods.add("Session.WhoAmI", Method(Role.VIEWER, _who_am_i, (), outputs))
 
     async def send(self, caller: Caller, command: Command) -> None:
-        """It is on its way before the first await, so calls reach the core in their order."""
+        """Send a command to the core, and raise `RefusalError` unless it is accepted.
+
+        The command is sent before this coroutine first waits, so commands reach the core in the
+        order of their calls.
+        """
         try:
             answered = await self._supervisor.command(replace(command, who=caller.who))
         except MotionSilentError as error:

@@ -24,7 +24,7 @@ from trajectories.linkages.mechanism import Complexes
 from trajectories.linkages.plates import plates
 
 VERSION = 1
-_POSES = 72  # in a turn of a crank
+_POSES = 72  # poses in one turn of a crank
 _DECIMALS = 7  # a tenth of a micrometre; more would only make the text longer
 
 
@@ -33,7 +33,7 @@ def to_json(document: object) -> str:
 
 
 def plain(value: Any) -> Any:
-    """As JSON can hold it. A number that is not finite becomes null."""
+    """Convert a value to types that JSON can hold. A number that is not finite becomes null."""
     if isinstance(value, float):
         return round(value, _DECIMALS) if math.isfinite(value) else None
     if type(value) in (str, int, bool, NoneType):
@@ -62,7 +62,10 @@ def _field_names(kind: Any) -> tuple[str, ...]:
 
 
 def allowed(machine: Machine, status: Status) -> list[str]:
-    """What the state and the mode allow. The core has the last word, and the role is apart."""
+    """Return the commands that the current state and mode allow.
+
+    The core may still refuse one of them. The user's role is checked elsewhere.
+    """
     state = State(status.state)
     actions = allowed_commands(state)
     if state in AT_REST:
@@ -131,7 +134,7 @@ def description(machine: Machine, recipe: Recipe) -> str:
 
 
 def feeds(machine: Machine) -> str:
-    """Each linkage is solved here, so that a display needs no kinematics of its own."""
+    """Return the feeds as JSON, with precomputed poses so that a display needs no kinematics."""
     crank = np.linspace(0.0, math.tau, _POSES, endpoint=False)
     return to_json([_feed(feed, crank) for feed in machine.feeds])
 
@@ -161,7 +164,7 @@ def _pairs(points: Complexes) -> Any:
 
 def alarm_entry(name: str) -> dict[str, Any]:
     alarm = Alarm.__members__.get(name)
-    if alarm is None:  # in a history that another release wrote
+    if alarm is None:  # The history may hold an alarm name from another release.
         return {"name": name, "number": 0, "reaction": "Warn", "cause": "", "remedy": ""}
     return {
         "name": alarm.name,

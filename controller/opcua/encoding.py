@@ -15,13 +15,16 @@ def _encode(value: ua.DataValue) -> bytes:
 
 
 class SharedValue(ua.DataValue):
-    """It must not be altered once it is published."""
+    """A value that caches its binary encoding, so it must not be changed after it is published."""
 
     encoded = cached_property(_encode)
 
 
 def encode_changes(notification: object) -> object:
-    """The same bytes as asyncua would make. Any other kind of notification is left as it is."""
+    """Encode a data change notification as asyncua would, but reuse the cached encodings.
+
+    Any other kind of notification is returned unchanged.
+    """
     if not isinstance(notification, ua.DataChangeNotification):
         return notification
     parts = [_COUNT.pack(len(notification.MonitoredItems))]

@@ -1,4 +1,4 @@
-"""Every call passes through here: role, object, and the count, type and range of arguments."""
+"""Dispatches every method call, after checking its object, the caller's role and the arguments."""
 
 import logging
 import math
@@ -18,7 +18,11 @@ log = logging.getLogger("fillctl")
 
 
 class RefusalError(Exception):
-    """`status` is the name of an OPC UA status code."""
+    """Refuses a request.
+
+    `status` is the name of an OPC UA status code. `audited` is True if the refusal is already in
+    the audit record.
+    """
 
     def __init__(self, status: str, reason: str, audited: bool = False) -> None:
         super().__init__(reason)
@@ -62,6 +66,7 @@ class Argument:
         )
 
     def take(self, given: ua.Variant) -> Any:
+        """Return the argument's value, or raise `RefusalError` if its type or range is wrong."""
         value = given.Value
         if self.structure is not None:
             return self._take_structures(given)
@@ -80,7 +85,7 @@ class Argument:
         return value
 
     def _take_structures(self, given: ua.Variant) -> list[Any]:
-        # Stacks differ in how they send an empty array; null is one of the ways.
+        # OPC UA libraries send an empty array in different ways, and some send null.
         items = [] if given.Value is None else given.Value
         if (
             given.VariantType not in (ua.VariantType.Null, ua.VariantType.ExtensionObject)
@@ -100,7 +105,8 @@ class Method:
     handler: Callable[..., Awaitable[Sequence[Any] | None]]  # takes the Caller, then the inputs
     inputs: tuple[Argument, ...] = ()
     outputs: tuple[Argument, ...] = ()
-    slow: bool = False  # it needs the disk or the check, so only a few may wait at once
+    # True if the method uses the disk or the recipe check. Only a few such calls may wait at once.
+    slow: bool = False
 
 
 class Methods:
@@ -108,7 +114,8 @@ class Methods:
         self._space = space
         self._audit = audit
         self._on_objects: dict[tuple[ua.NodeId, ua.NodeId], tuple[str, Method]] = {}
-        self._slow_calls = dict.fromkeys(Role, 0)  # by role, so that viewers crowd out nobody else
+        # Slow calls are counted for each role, so that viewers cannot block operators or engineers.
+        self._slow_calls = dict.fromkeys(Role, 0)
         self.roles: dict[ua.NodeId, Role] = {}
 
     def add(self, path: str, method: Method, namespace: int | None = None) -> None:
@@ -124,14 +131,14 @@ class Methods:
         self.roles[node] = method.role
 
     def alias(self, path: str, declaration: ua.NodeId) -> None:
-        """A client may name a method by its id in the object's type."""
+        """Let clients also call the method by `declaration`, its node id in the object's type."""
         node, _, parent = self._space.place(path)
         self._on_objects[parent, declaration] = self._on_objects[parent, node]
 
     async def call(
         self, caller: Caller, request: ua.CallMethodRequest
     ) -> tuple[ua.CallMethodResult, str]:
-        """The result, and the reason for a refusal."""
+        """Run one call. Return its result, and the reason if it was refused."""
         found = self._on_objects.get((request.ObjectId, request.MethodId))
         path = found[0] if found else shorten(request.MethodId.to_string())
         try:
@@ -171,6 +178,7 @@ class Methods:
 
 
 def _take_all(inputs: tuple[Argument, ...], given: list[ua.Variant]) -> list[Any]:
+    """Return the values of all arguments, or raise one `RefusalError` that lists the problems."""
     if len(given) != len(inputs):
         status = "BadArgumentsMissing" if len(given) < len(inputs) else "BadTooManyArguments"
         names = ", ".join(argument.name for argument in inputs)

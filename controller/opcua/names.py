@@ -14,7 +14,7 @@ ANNOUNCEMENT = "OPC UA server at "  # in the daemon's log, before the address
 
 
 class Role(IntEnum):
-    """Each may do all that the one before may."""
+    """User roles. Each role has all the rights of the roles before it."""
 
     VIEWER = 1
     OPERATOR = 2

@@ -1,4 +1,4 @@
-"""Carries what the motion process says into tags, and marks them Bad when it falls silent."""
+"""Publishes the motion process's status as tags, and marks them Bad if the status times out."""
 
 import asyncio
 import logging
@@ -26,7 +26,7 @@ Source = Callable[[Status], Any]
 
 
 class Pace(Enum):
-    STATE = auto()  # at every change of state too, however brief
+    STATE = auto()  # with every status, and also at every change of state, however brief
     STATUS = auto()
     MEASURED = auto()  # always changing, so published less often
     SLOW = auto()
@@ -50,7 +50,7 @@ class Publisher:
         self.alarm_handlers: list[Callable[[AlarmRaised | AlarmCleared], Awaitable[None]]] = []
 
     def bind(self, tag: Tag, source: Source, pace: Pace = Pace.STATUS) -> None:
-        """`source` gives the value for a status; None while there is none yet."""
+        """Update `tag` from `source`, which returns the value for a status, or None if unknown."""
         self._bindings[pace].append((tag, source))
 
     def hear(self, message: object) -> None:
@@ -73,6 +73,7 @@ class Publisher:
                 await self._fall_silent()
 
     async def _take(self, message: object) -> None:
+        """Publish one message. The slower tags are updated only when their period has passed."""
         if isinstance(message, Status):
             self._status, self._heard_at = message, time.monotonic()
             self.sequence += 1
@@ -103,7 +104,8 @@ class Publisher:
                 try:
                     value = source(status)
                     await tag.set(WAITING if value is None else value, when)
-                except Exception:  # the others must not freeze at their last Good value
+                except Exception:
+                    # One failing tag must not leave the other tags frozen at their last Good value.
                     if tag not in self._faulty:
                         self._faulty.add(tag)
                         log.exception("%s cannot be published", tag.node.Identifier)

@@ -31,7 +31,10 @@ _RESULT = Argument("Result", "String", "JSON: ok, problems and the figures")
 
 
 def product_id(name: str) -> int:
-    """PackML knows products by number. This one stays as other recipes come and go."""
+    """Return a recipe's PackML product number.
+
+    It depends only on the name, so it does not change when other recipes are added or removed.
+    """
     return zlib.crc32(name.encode(errors="replace")) & 0x7FFFFFFF
 
 
@@ -79,7 +82,7 @@ class Recipes:
             methods.add(f"Recipes.{name}", Method(role, handler, inputs, outputs, slow=True))
 
     async def refresh(self) -> None:
-        """Files also change behind our back."""
+        """Read the recipe folder again, because other programs may change its files."""
         async with self._files:
             self.names = await asyncio.to_thread(list_recipes, self._config)
             active = self._supervisor.recipe.name
@@ -101,7 +104,7 @@ class Recipes:
         return (json.dumps(recipe_table(await self._load(name))),)
 
     async def _check(self, _: Caller, name: str, values: str) -> tuple[str]:
-        """With no values, the file of that name is checked."""
+        """Check the given values, or the recipe file of that name if `values` is empty."""
         try:
             recipe = _parse(name, values) if values else await self._load(name)
         except ConfigError as error:
@@ -109,13 +112,14 @@ class Recipes:
         return (to_json(await self._summary(recipe)),)
 
     async def _save(self, caller: Caller, name: str, values: str) -> None:
-        """The machine keeps the values it has, even if this is the recipe in use."""
+        """Check and save a recipe. The running machine keeps its values until the next Select."""
         if not self._writable:
             reason = "the shipped recipes stay as they are. Run fillctl init DIR, then use --config"
             raise RefusalError("BadNotWritable", reason)
         with _refusing("BadInvalidArgument", "BadNotWritable"):
             recipe = _parse(name, values)
-            await self._require_pass(recipe)  # or the daemon's next start could be refused
+            # A saved recipe that fails the check could prevent the daemon's next start.
+            await self._require_pass(recipe)
             async with self._files:
                 await asyncio.to_thread(save_recipe, recipe, self._config)
         self._audit.record(caller.who, f"Save {name} {json.dumps(recipe_table(recipe))}", "Good")
@@ -123,7 +127,7 @@ class Recipes:
 
     async def _load(self, name: str) -> Recipe:
         def load() -> Recipe:
-            # `load_recipe` also takes paths, and those end in .toml.
+            # `load_recipe` treats a name that ends in .toml as a path, which a client must not use.
             names = list_recipes(self._config)
             if name not in names or name.lower().endswith(".toml"):
                 reason = f"no recipe named {show_value(name)}. {suggest(name, names)}"

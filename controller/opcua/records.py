@@ -54,7 +54,7 @@ class RecordNodes:
         await self._problem.set(self._records.problem)
 
     def _take_totals(self, _: Status) -> str:
-        """The tags that are bound after this one show the same totals."""
+        """Fetch the totals and return them as JSON. Tags that are bound later reuse them."""
         self.totals = self._records.totals()
         return to_json(self.totals)
 

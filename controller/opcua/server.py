@@ -32,7 +32,7 @@ from controller.opcua.tags import LiveTags, declare_tags
 from controller.records.service import Records
 from controller.runtime.supervisor import Supervisor
 
-REFRESH_PERIOD = 1.0  # s between looks at the disk
+REFRESH_PERIOD = 1.0  # s between reloads of the users, certificates, recipes and records
 _ENCRYPTED = [
     ua.SecurityPolicyType.Basic256Sha256_SignAndEncrypt,
     ua.SecurityPolicyType.Aes128Sha256RsaOaep_SignAndEncrypt,
@@ -56,8 +56,11 @@ log = logging.getLogger("fillctl")
 async def serve_opcua(
     supervisor: Supervisor, records: Records, settings: Settings
 ) -> AsyncIterator[Space]:
-    """Enter it before the supervisor starts: building the address space takes a second."""
-    # asyncua logs a client's every mistake as an error. Those that matter are audited.
+    """Run the OPC UA server while the context is open.
+
+    Enter it before the supervisor starts, because building the address space takes about a second.
+    """
+    # asyncua logs every mistake by a client as an error. We audit the important ones instead.
     logging.getLogger("asyncua").setLevel(logging.CRITICAL)
     async with AsyncExitStack() as stack:
         stack.enter_context(settings.bound)
@@ -108,11 +111,13 @@ async def _standard_server(services: Services, settings: Settings, name: str) ->
     server.name, server.product_uri = f"fillctl {name}", "urn:fillctl"
     server.application_type = ua.ApplicationType.Server
     server.set_endpoint(settings.url)
-    gc.disable()  # half a million lasting objects: collecting meanwhile would double the time
+    # This creates half a million permanent objects. Garbage collection would double the time.
+    gc.disable()
     try:
         await server.init()
     finally:
-        gc.freeze()  # and a later full collection over them would hold up Stop
+        # Exclude them from later garbage collections, which could otherwise delay a Stop command.
+        gc.freeze()
         gc.enable()
     await server.set_application_uri(application_uri(settings.identity.certificate))
     await server.set_build_info(
@@ -131,7 +136,8 @@ async def _standard_server(services: Services, settings: Settings, name: str) ->
     else:
         server.set_security_policy([ua.SecurityPolicyType.NoSecurity, *_ENCRYPTED])
         server.set_identity_tokens([ua.AnonymousIdentityToken, ua.UserNameIdentityToken])
-    server._permission_ruleset = None  # it knows services only; `Methods` knows each role
+    # asyncua's rules only cover whole services. `Methods` checks the role for each method instead.
+    server._permission_ruleset = None
     await server._setup_server_nodes()
     for key, limit in (_ADVERTISED | {"MaxSessions": settings.max_sessions}).items():
         await Tag(services, standard(f"Server_ServerCapabilities_{key}"), "UInt32", -1).set(limit)

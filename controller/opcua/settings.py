@@ -1,4 +1,4 @@
-"""Where the server listens and whom it admits, settled before anything moves."""
+"""The server's listening socket and access rules, prepared before anything moves."""
 
 import errno
 import socket
@@ -17,7 +17,7 @@ from controller.opcua.security.gate import Gate
 
 @dataclass(frozen=True, slots=True)
 class Settings:
-    config: Path | None  # the machine file, beside which the recipes are
+    config: Path | None  # the machine file; the recipes folder is beside it
     bound: socket.socket
     gate: Gate
     identity: Identity
@@ -35,7 +35,10 @@ def read_section(config: Path | None) -> OpcuaTable:
 def prepare(
     config: Path | None, state: Path, port: int | None = None, bench: bool = False
 ) -> Settings:
-    """Raises `ConfigError`. On the `bench`, anyone may do everything, and only on loopback."""
+    """Load the access rules and the certificate, and open the socket. Raises `ConfigError`.
+
+    With `bench`, the server listens only on loopback, and anonymous clients have every right.
+    """
     table = read_section(config)
     if bench:
         address, gate = LOOPBACK, Gate(state, Role.ENGINEER)

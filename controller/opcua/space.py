@@ -13,7 +13,7 @@ from controller.opcua.units import Unit
 
 ROOT = "Filler"
 _UNSET = object()
-_CARRIERS = {  # data types that travel as another
+_CARRIERS = {  # These data types are encoded as a different built-in type.
     "Enumeration": ua.VariantType.Int32,
     "IdType": ua.VariantType.Int32,
     "NumericRange": ua.VariantType.String,
@@ -45,7 +45,7 @@ class Tag:
         self._last: object = _UNSET
 
     async def set(self, value: Any, when: datetime | None = None) -> None:
-        """A StatusCode in place of a value says why there is none."""
+        """Publish a value if it has changed. Pass a StatusCode to say why there is no value."""
         if type(value) is type(self._last) and value == self._last:
             return
         self._last = value
@@ -70,7 +70,7 @@ WAITING = ua.StatusCode(ua.StatusCodes.BadWaitingForInitialData)
 class Space:
     def __init__(self, server: InternalServer) -> None:
         self.server = server
-        self.tags: dict[str, Tag] = {}  # those of our namespace, by id
+        self.tags: dict[str, Tag] = {}  # the tags of our own namespace, by id
         self.add_object(
             ours(ROOT), ua.QualifiedName(ROOT, NAMESPACE), standard("ObjectsFolder"), "Organizes"
         )
@@ -84,7 +84,7 @@ class Space:
         attributes: Any,
         definition: ua.NodeId | None = None,
     ) -> ua.NodeId:
-        """The node's class follows from that of `attributes`."""
+        """Add a node. The type of `attributes` decides its node class."""
         attributes.DisplayName = ua.LocalizedText(name.Name)
         item = ua.AddNodesItem(
             ParentNodeId=parent,
@@ -108,7 +108,7 @@ class Space:
             status.check()
 
     def require(self, node: ua.NodeId, mandatory: bool = True) -> None:
-        """Say whether every object of the node's type has one."""
+        """Set the node's modelling rule: mandatory or optional in each instance of its type."""
         rule = "ModellingRule_Mandatory" if mandatory else "ModellingRule_Optional"
         self.refer(node, "HasModellingRule", standard(rule))
 
@@ -141,7 +141,10 @@ class Space:
         data_type: ua.NodeId | None = None,
         about: str = "",
     ) -> Tag:
-        """`kind` names a standard data type; `data_type` overrides it with a subtype."""
+        """Add a read-only variable.
+
+        `kind` names a standard data type. `data_type` can replace it with a subtype.
+        """
         attributes = ua.VariableAttributes(
             Description=ua.LocalizedText(about or None),
             DataType=data_type or standard(kind),
@@ -168,14 +171,14 @@ class Space:
         rank: int = -1,
         node: ua.NodeId | None = None,
     ) -> Tag:
-        """One that the core specification names."""
+        """Add a property whose name is defined by the OPC UA core specification."""
         node = node or ours(f"{parent.Identifier}.{name}")
         return self.add_variable(
             node, ua.QualifiedName(name), parent, kind, value, rank=rank, definition="PropertyType"
         )
 
     def place(self, path: str) -> tuple[ua.NodeId, ua.QualifiedName, ua.NodeId]:
-        """The id, name and parent for a dotted path. Missing parents are made."""
+        """Return the node id, name and parent for a dotted path. Missing parents are created."""
         above, _, name = path.rpartition(".")
         parent = ours(above or ROOT)
         if parent not in self.server.aspace:
@@ -183,13 +186,13 @@ class Space:
         return ours(path), ua.QualifiedName(name, NAMESPACE), parent
 
     def tag(self, path: str, kind: str, about: str, value: Any = WAITING) -> Tag:
-        """`kind` is a data type's name, with [] after it for an array."""
+        """Add a variable at `path`. `kind` is a data type's name, followed by [] for an array."""
         rank = 1 if kind.endswith("[]") else -1
         kind = kind.removesuffix("[]")
         return self.add_variable(*self.place(path), kind, value, rank=rank, about=about)
 
     def analog(self, path: str, unit: Unit, low: float, high: float, about: str) -> Tag:
-        """The range is in SI units, and is published in `unit`."""
+        """Add an analog variable. `low` and `high` are in SI units, and are published in `unit`."""
         tag = self.add_variable(
             *self.place(path), "Double", definition="AnalogItemType", about=about
         )

@@ -62,7 +62,7 @@ class LiveTags:
         source: Source,
         pace: Pace = Pace.MEASURED,
     ) -> None:
-        """`span` and `source` are in SI units."""
+        """Add an analog tag. `span` and `source` are in SI units, and are published in `unit`."""
 
         def scaled(status: Status) -> float | None:
             value = source(status)

@@ -9,7 +9,7 @@ _UNECE = "http://www.opcfoundation.org/UA/units/un/cefact"
 
 
 class Unit(Enum):
-    """Code, symbol, name, and how many of it make one SI unit."""
+    """Each unit has a UNECE code, a symbol, a name, and the factor that converts SI to it."""
 
     DEGREE = ("DD", "°", "degree", degrees(1.0))
     DEGREE_PER_SECOND = ("E96", "°/s", "degree per second", degrees(1.0))

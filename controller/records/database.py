@@ -1,4 +1,4 @@
-"""The SQLite file: its schema, who may write it, and what a killed daemon leaves to settle."""
+"""The SQLite file: its schema, the writer's lock, and recovery after the daemon was killed."""
 
 import sqlite3
 from collections.abc import Iterable, Mapping
@@ -16,7 +16,7 @@ INTERRUPTED = "in flight when the daemon ended"
 IN_USE = "it is in use by another fillctl. Stop that one, or give this one its own --state"
 _LOCK_NAME = "records.lock"
 _APPLICATION_ID = int.from_bytes(b"fill")
-_PRUNED_AT_ONCE = 2000  # rows of a table, so that a commit stays short
+_PRUNED_AT_ONCE = 2000  # the most rows deleted by one statement, so that a commit stays short
 
 _SCHEMA = f"""
 BEGIN;
@@ -53,9 +53,10 @@ def explain(path: Path, error: Exception) -> str:
 
 
 def claim(folder: Path) -> sqlite3.Connection:
-    """The right to write, until the result is closed or the process dies.
+    """Take the writer's lock. It is held until the result is closed or the process dies.
 
-    A second writer would take the first one's bottles in flight for those of a crash.
+    A second writer would assume that the first had crashed, and would record its bottles in flight
+    as rejected.
     """
     folder.mkdir(parents=True, exist_ok=True)
     lock = sqlite3.connect(folder / _LOCK_NAME, timeout=0.2, isolation_level=None)
@@ -80,7 +81,7 @@ def is_claimed(folder: Path) -> bool:
 
 
 def open_for_reading(path: Path) -> sqlite3.Connection | None:
-    """None if there is nothing in it yet. What it reads is of one moment."""
+    """Open a consistent read-only snapshot. Return None if the database is missing or empty."""
     if not path.exists():
         return None
     database = _read_only(path, timeout=2.0)
@@ -106,14 +107,16 @@ def open_for_reading(path: Path) -> sqlite3.Connection | None:
 
 
 def open_for_writing(path: Path) -> sqlite3.Connection:
-    existing = open_for_reading(path)  # read-only, so that what it refuses stays untouched
+    # Check the file read-only first, so that a file which is refused is not changed.
+    existing = open_for_reading(path)
     if existing:
         existing.close()
     database = sqlite3.connect(path, timeout=0.5)
     try:
         database.execute("PRAGMA journal_mode = WAL")  # readers never hold up the writer
         database.execute("PRAGMA synchronous = FULL")
-        database.execute("PRAGMA cache_size = -256")  # kB: it only appends
+        # in kB; a small cache is enough, as rows are mostly appended
+        database.execute("PRAGMA cache_size = -256")
         if not existing:
             database.executescript(_SCHEMA)
     except BaseException:
@@ -136,7 +139,10 @@ def last_ids(database: sqlite3.Connection) -> dict[type[Row], int]:
 
 
 def settle(database: sqlite3.Connection, now: float) -> None:
-    """Close what a run has left open. Nobody knows what is in its bottles, so they are rejects."""
+    """Close the bottles and alarms that a run left open.
+
+    Bottles still in flight are recorded as rejected, because their contents are unknown.
+    """
     add_counts(database, {REJECTED: in_flight(read_counters(database))})
     database.execute(
         "UPDATE bottles SET outcome = ?, reason = ? WHERE outcome IS NULL", (REJECTED, INTERRUPTED)
@@ -163,7 +169,10 @@ def put_rows(
 
 
 def prune(database: sqlite3.Connection, retention: Retention, now: float) -> None:
-    """A table's newest row stays: it is the present run, or the present state."""
+    """Delete rows that are too old or too many.
+
+    Each table's newest row is kept, because it may be the current run or the current state.
+    """
     for row, table in TABLES.items():
         for condition, bound in (
             (f"id <= (SELECT max(id) FROM {table}) - ?", retention.rows),

@@ -24,8 +24,9 @@ from controller.records.totals import IDEAL, PLANNED, SEEN, time_counter
 from controller.records.writer import HISTORY, Writer
 from controller.runtime.supervisor import Supervisor
 
-_PAUSES = (State.STOPPED, State.IDLE, State.COMPLETE)  # planned, unless a fault is active
-_REPEAT_GAP = 1.0  # s; the same action again within it is the same press of a button
+# Time in these states is a planned pause and does not lower the OEE, unless a fault is active.
+_PAUSES = (State.STOPPED, State.IDLE, State.COMPLETE)
+_REPEAT_GAP = 1.0  # s; the same action within this time counts as one held button
 _LONGEST_TEXT = 1000
 
 
@@ -34,7 +35,10 @@ def is_fault(name: str) -> bool:
 
 
 def clean(text: str) -> str:
-    """SQLite and MCAP refuse lone surrogates, which JSON and file names can carry."""
+    """Shorten text and make it safe to store.
+
+    SQLite and MCAP refuse unpaired Unicode surrogates, which JSON and file names can contain.
+    """
     return text[:_LONGEST_TEXT].replace("\0", "").encode(errors="backslashreplace").decode()
 
 
@@ -42,13 +46,14 @@ class Ledger:
     def __init__(self, writer: Writer, supervisor: Supervisor) -> None:
         self._writer = writer
         self._supervisor = supervisor
-        self.alarms: dict[int, AlarmRow] = {}  # this run's newest, by number
+        self.alarms: dict[int, AlarmRow] = {}  # the newest alarms of this run, by number
         self.last_alarm = 0
         self._active: dict[tuple[str, str], int] = {}
         self._bottles: dict[int, BottleRow] = {}
         self._state: StateRow | None = None
         self._counted_to = 0.0
-        self._recent: deque[tuple[float, AuditRow]] = deque(maxlen=64)  # one for each user
+        # The latest audit row of each user, with its loop time.
+        self._recent: deque[tuple[float, AuditRow]] = deque(maxlen=64)
         self._bottle_ids, self._audit_ids = count(1), count(1)
         self._handlers: dict[type, Callable[..., None]] = {
             Status: lambda status: self._pass_time(status.time),
@@ -69,7 +74,10 @@ class Ledger:
         self._writer.put(alarm)
 
     def audit(self, now: float, who: str, what: str, result: str) -> None:
-        """`now` is the loop's time."""
+        """Record a user's action. `now` is the loop's time.
+
+        A quick repeat of the same action updates the previous row instead of adding one.
+        """
         row = AuditRow(0, self._supervisor.wall_time(now), clean(who), clean(what), clean(result))
         for then, last in self._recent:
             if last.who == row.who:
@@ -84,6 +92,7 @@ class Ledger:
         self._writer.put(row)
 
     def _pass_time(self, now: float) -> None:
+        """Add the elapsed time to the current state, and to OEE's planned time if it counts."""
         state, passed = self._state, max(0.0, now - self._counted_to)
         self._counted_to += passed
         if state is not None:
@@ -147,7 +156,9 @@ class Ledger:
 
 def _describe(command: Command) -> str:
     action, value = command.action, command.value
-    if action is Action.JOG:  # without its speed, which a joystick changes at every repeat
+    if action is Action.JOG:
+        # Leave out the speed: a joystick changes it at every repeat, and repeats should share a
+        # row.
         return f"Jog {command.axis} {'forward' if value > 0 else 'back' if value < 0 else 'stop'}"
     if action is Action.SET_SPEED:
         return f"SetSpeed {value * 100:g} %"

@@ -1,4 +1,4 @@
-"""Reads the database for people, whether or not a daemon is writing it."""
+"""Reads the database for reports and exports, whether or not a daemon is writing it."""
 
 import csv
 import sqlite3
@@ -19,7 +19,7 @@ _FORMULA_STARTS = ("=", "+", "-", "@")
 
 
 class View:
-    """One moment of the records. What a killed daemon left in flight shows as rejected."""
+    """A snapshot of the records. Bottles that a killed daemon left in flight show as rejected."""
 
     def __init__(self, database: sqlite3.Connection, live: bool) -> None:
         self._database = database
@@ -56,7 +56,7 @@ class View:
 
 @contextmanager
 def view(folder: Path) -> Iterator[View]:
-    """Raises `RecordsError`, a `ConfigError`."""
+    """Open a snapshot of the records. Raises `RecordsError` if they are missing or unreadable."""
     path = folder / db.FILE_NAME
     try:
         database = db.open_for_reading(path)

@@ -1,4 +1,7 @@
-"""The database's tables. A row's first field is its id, and its second the time that ages it."""
+"""The database's tables.
+
+A row's first field is its id. Its second field is the time from which its age is measured.
+"""
 
 from typing import NamedTuple
 
@@ -31,7 +34,7 @@ class AlarmRow(NamedTuple):
     detail: str
     cleared_at: float | None = None
     acknowledged_at: float | None = None
-    who: str = ""  # acknowledged it
+    who: str = ""  # the user who acknowledged it
     trace: str = ""  # set once the trace is saved
 
 
@@ -40,7 +43,7 @@ class StateRow(NamedTuple):
     began_at: float
     mode: str
     state: str
-    seconds: float = 0.0  # by the loop's clock, which never steps
+    seconds: float = 0.0  # measured with the loop's clock, which never jumps
 
 
 class AuditRow(NamedTuple):
@@ -49,8 +52,8 @@ class AuditRow(NamedTuple):
     who: str
     what: str
     result: str
-    times: int = 1  # a held button is one row
-    seconds: float = 0.0  # from the first time to the last
+    times: int = 1  # number of repeats; a held button gives only one row
+    seconds: float = 0.0  # from the first repeat to the last
 
 
 Row = RunRow | BottleRow | AlarmRow | StateRow | AuditRow

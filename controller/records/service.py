@@ -20,7 +20,9 @@ from controller.runtime.supervisor import Supervisor
 __all__ = ["TRACES", "AlarmRow", "CaptureError", "Records", "Totals", "TraceFile"]
 
 TRACES = "traces"
-_OPENING_TIME = 2.0  # s; after it the machine starts, and the database joins when it can
+# Seconds to wait for the database. After that the machine starts anyway, and records are kept in
+# memory until the database opens.
+_OPENING_TIME = 2.0
 _CAPTURE_TIMEOUT = 20.0  # s
 
 
@@ -36,7 +38,7 @@ class Records:
         self._box = BlackBox(folder / TRACES, supervisor)
 
     async def __aenter__(self) -> Self:
-        # First, so that other listeners find an alarm in the history when they hear of it.
+        # Listen first, so that an alarm is already in the history when other listeners receive it.
         self._supervisor.listeners.insert(0, self._take)
         await wait_until(lambda: self._writer.tried, _OPENING_TIME)
         return self
@@ -44,7 +46,8 @@ class Records:
     async def __aexit__(self, *_: object) -> None:
         self._supervisor.listeners.remove(self._take)
         status = self._supervisor.status
-        if status and status.state not in SWITCHED_OFF:  # the motion process died at work
+        if status and status.state not in SWITCHED_OFF:
+            # The motion process ended while the machine was running, so save a trace.
             self._box.trigger(self._box.now or 0.0, "ended", "", lambda _: None)
         await self._box.close()
         await self._writer.close()
@@ -58,15 +61,16 @@ class Records:
         return Totals(*map(tally, self._writer.counters()))
 
     def alarm_history(self, limit: int = HISTORY) -> list[AlarmRow]:
-        """Newest first, across restarts."""
+        """Return the alarms, newest first, including those from earlier runs of the daemon."""
         offset, earlier = self._writer.earlier_alarms
         newest = [*reversed(self._ledger.alarms.values()), *earlier][: max(0, limit)]
         return [alarm._replace(id=offset + alarm.id) for alarm in newest]
 
     def acknowledge(self, alarm_id: int | None, who: str) -> int:
-        """None means all. Returns how many were not acknowledged before, and audits itself.
+        """Acknowledge one alarm, or all if `alarm_id` is None, and write an audit row.
 
-        Raises `KeyError` for an id that is not in the history.
+        Returns how many alarms were newly acknowledged. Raises `KeyError` for an id that is not in
+        the history.
         """
         offset, earlier = self._writer.earlier_alarms
         known = [*self._ledger.alarms.values(), *earlier]
@@ -86,7 +90,7 @@ class Records:
         return len(fresh)
 
     def audit(self, who: str, what: str, result: str) -> None:
-        """For an action that does not pass through the core; those that do are audited already."""
+        """Audit an action that bypasses the core. Commands to the core are audited already."""
         self._ledger.audit(time.time() - self._supervisor.wall_time(0.0), who, what, result)
 
     async def capture(self, who: str) -> str:
@@ -106,11 +110,11 @@ class Records:
         return name
 
     def list_traces(self) -> list[TraceFile]:
-        """Newest first."""
+        """Return the saved traces, newest first."""
         return self._box.traces[::-1]
 
     def trace_path(self, name: str) -> Path:
-        """Raises `KeyError` for any name but those of `list_traces`."""
+        """Return the path of a trace. Raises `KeyError` if `list_traces` does not have the name."""
         if all(trace.name != name for trace in self._box.traces):
             raise KeyError(name)
         return self._box.folder / name

@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 SEEN, FILLED, SKIPPED, REJECTED = "seen", "filled", "skipped", "rejected"
-PLANNED = "planned_s"  # in Production, unless at rest without a fault
-IDEAL = "ideal_s"  # what the dosed bottles would have taken at their recipe's rate
-DROPPED = "dropped_rows"  # that found no room while the disk failed
+PLANNED = "planned_s"  # time in Production mode, except pauses with no active fault
+IDEAL = "ideal_s"  # the time that the dosed bottles would take at their recipe's rate
+DROPPED = "dropped_rows"  # rows dropped because the backlog was full while the disk failed
 _SECONDS = "seconds"
 
 

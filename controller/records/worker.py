@@ -29,7 +29,7 @@ class Trouble:
 
 
 def start_thread(work: Callable[[], None]) -> threading.Thread:
-    """Not an executor's: the process must be able to end while a disk hangs."""
+    """Start a daemon thread. Unlike an executor's thread, it cannot block exit if a disk hangs."""
     thread = threading.Thread(target=work, daemon=True)
     thread.start()
     return thread

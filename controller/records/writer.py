@@ -20,8 +20,10 @@ _CLOSING_TIME = 3.0  # s
 
 
 class Writer:
-    """Callers number each table's rows from 1 in every run, since the database may be out of
-    reach at the start. A stored id is that number plus the table's offset.
+    """Queues rows and counts, and writes them to the database from a thread.
+
+    Callers number each table's rows from 1 in every run, because the database may be unavailable at
+    the start. The stored id is that number plus the table's offset.
     """
 
     def __init__(self, folder: Path, retention: Retention, run: RunRow) -> None:
@@ -30,18 +32,19 @@ class Writer:
             "The machine runs on, and records wait in memory", "records are written again"
         )
         self.tried = False
-        # The alarms' offset, and those of earlier runs, newest first and with numbers up to 0.
+        # The id offset of the alarms table, and the alarms of earlier runs, newest first. Their ids
+        # have the offset subtracted, so they are 0 or negative.
         self.earlier_alarms: tuple[int, list[AlarmRow]] = (0, [])
         self._retention = retention
         self._run = run
         self._started = time.monotonic()
         self._offsets: dict[type[Row], int] = {}
-        self._lock = threading.Lock()  # of the next four; never held across I/O
+        self._lock = threading.Lock()  # guards the next four fields; never held during I/O
         self._rows: dict[tuple[type[Row], int], Row] = {}
         self._newest: dict[type[Row], int] = {}
         self._counted: dict[str, float] = {}  # since the start
-        self._before: dict[str, float] = {}  # what makes those the lifetime's
-        self._written: dict[str, float] = {}  # of `_counted`
+        self._before: dict[str, float] = {}  # added to `_counted` to give the lifetime totals
+        self._written: dict[str, float] = {}  # the part of `_counted` that is in the database
         self._overflowing = False
         self._closing = threading.Event()
         self._thread = start_thread(self._work)
@@ -65,7 +68,7 @@ class Writer:
             log.error("%s: too many records wait; new ones are only counted", self.path)
 
     def counters(self) -> tuple[dict[str, float], dict[str, float]]:
-        """Of the lifetime, and since the start."""
+        """Return the lifetime counters, and the counters since the daemon started."""
         with self._lock:
             counted, before = dict(self._counted), self._before
         return {n: before.get(n, 0) + counted.get(n, 0) for n in before | counted}, counted
@@ -75,6 +78,7 @@ class Writer:
         await wait_until(lambda: not self._thread.is_alive(), _CLOSING_TIME)
 
     def _work(self) -> None:
+        """Open the database and write to it. After any error, retry until the writer is closed."""
         last_try = False
         while not last_try:
             last_try = self._closing.is_set()
@@ -91,10 +95,12 @@ class Writer:
             self._closing.wait(2 * COMMIT_PERIOD)
 
     def _serve(self, database: sqlite3.Connection) -> None:
+        """Commit every `COMMIT_PERIOD`, and once more when the writer is closed."""
         self._begin(database)
         identity, ending = self.path.stat().st_ino, False
         while True:
-            if self.path.stat().st_ino != identity:  # else we would write to a deleted file
+            if self.path.stat().st_ino != identity:
+                # Without this check we would keep writing to a deleted file.
                 raise db.RecordsError(f"{self.path}: replaced while in use")
             self._commit(database, ending)
             self.trouble.clear()
@@ -104,7 +110,10 @@ class Writer:
             ending = self._closing.wait(COMMIT_PERIOD)
 
     def _begin(self, database: sqlite3.Connection) -> None:
-        """Join this database, unless it is the one that this run has been writing."""
+        """Add this run to the database, unless it is already there.
+
+        This closes what the previous run left open, and loads the id offsets, counters and alarms.
+        """
         ours = "SELECT 1 FROM runs WHERE id = ? AND started_at = ?"
         key = (self._offsets.get(RunRow, -1) + self._run.id, self._run.started_at)
         if database.execute(ours, key).fetchone():
@@ -123,10 +132,15 @@ class Writer:
             self._rows = {key: row for key, row in self._rows.items() if row.id > 0}
 
     def _commit(self, database: sqlite3.Connection, ending: bool) -> None:
+        """Write the queued rows and counts in one transaction.
+
+        A row that changes during the write stays in the queue.
+        """
         with self._lock:
             rows, counted = self._rows.copy(), dict(self._counted)
         grown = {name: value - self._written.get(name, 0) for name, value in counted.items()}
-        # A wall clock that leaps ahead must not age the records.
+        # Limit `now` by the monotonic clock, so that a forward jump of the wall clock does not
+        # delete records early.
         now = min(time.time(), self._run.started_at + time.monotonic() - self._started)
         with database:
             db.put_rows(database, rows.values(), self._offsets)

@@ -62,11 +62,16 @@ class Admin:
             part.follow(name, source, Pace.SLOW)
 
     def hear(self, message: object) -> None:
-        """The first cause stays: what follows from it would hide it."""
+        """Update the stop reason, and the start times of the state and the mode.
+
+        The stop reason keeps the first fault, because the alarms that follow from it would hide the
+        cause.
+        """
         reason = self._stop_reason
         if isinstance(message, AlarmRaised):
             reaction = Alarm[message.name].reaction
-            # The line's own alarms come just after their Suspending, and give way to a fault.
+            # The starved and blocked alarms arrive just after the change to Suspending, so they
+            # replace that stop reason. A fault replaces them in turn.
             if reaction > Reaction.WARN and reason.Category < min(reaction, Reaction.STOP):
                 at = self._supervisor.wall_time(message.time)
                 self._stop_reason = self._alarm(message.name, message.axis, message.detail, at)
@@ -112,6 +117,7 @@ class Admin:
         )
 
     def _active(self, warnings: bool, status: Status) -> list[Any]:
+        """Return the active warnings, or the other active alarms if `warnings` is False."""
         listed = []
         for raised in status.alarms:
             if (Alarm[raised.name].reaction is Reaction.WARN) == warnings:
@@ -153,7 +159,7 @@ class Admin:
 
 
 def _blank() -> list[list[Any]]:
-    """Indexed by the mode's number and the state's, so row and column 0 stay empty."""
+    """Return a table of zeros, indexed by mode number and state number. Index 0 is unused."""
     return [[0] * (len(State) + 1) for _ in range(len(Mode) + 1)]
 
 

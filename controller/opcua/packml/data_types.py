@@ -1,4 +1,7 @@
-"""Declares PackML's data types, for clients that read definitions and for those before 1.04."""
+"""Declares PackML's data types.
+
+Each has a DataTypeDefinition, and also a type dictionary entry for clients older than OPC UA 1.04.
+"""
 
 from xml.etree import ElementTree
 

@@ -14,7 +14,7 @@ from controller.opcua.space import Space, Tag, standard
 
 _METADATA = 117
 _METADATA_PROPERTIES: tuple[tuple[str, str, Any, int], ...] = (  # ids 354 to 360
-    ("IsNamespaceSubset", "Boolean", True, -1),  # it lacks the XML encodings
+    ("IsNamespaceSubset", "Boolean", True, -1),  # The XML encodings are left out.
     ("NamespacePublicationDate", "DateTime", datetime(2020, 10, 8, 11, 8, tzinfo=UTC), -1),
     ("NamespaceUri", "String", PACKML_URI, -1),
     ("NamespaceVersion", "String", tables.VERSION, -1),
@@ -34,7 +34,7 @@ def inputs(method: str) -> tuple[Argument, ...]:
 def add_member(
     space: Space, node: ua.NodeId, parent: ua.NodeId, owner: int, name: str, value: Any
 ) -> Tag:
-    """A variable of the type `owner`, in that type or in an object of it."""
+    """Add the variable `name` of the PackML type `owner`, to that type or to an instance of it."""
     spelling = tables.VARIABLES[owner][name][1]
     kind = spelling.rstrip("[]!")
     definition = "PropertyType" if name in tables.PROPERTIES else "BaseDataVariableType"
@@ -86,7 +86,7 @@ def declare_types(space: Space) -> None:
 def add_machine_variables(
     space: Space, parent: ua.NodeId, ids: list[ua.NodeId], machine: tables.StateMachine | None
 ) -> list[Tag]:
-    """AvailableStates, AvailableTransitions and, if `ids` has four, CurrentState and its Id."""
+    """Add AvailableStates and AvailableTransitions, and with four `ids` CurrentState and its Id."""
     states = machine and [packml(number) for number, _ in machine.states.values()]
     transitions = machine and [packml(transition[2]) for transition in machine.transitions]
     tags = [

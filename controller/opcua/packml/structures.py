@@ -7,7 +7,8 @@ from asyncua import ua
 
 from controller.opcua.names import PACKML
 
-# Name: the ids of the type, its binary encoding and its dictionary entry; then its fields.
+# Each name maps to three node ids (the type, its binary encoding and its dictionary entry),
+# followed by its fields.
 STRUCTURES = {
     "Count": (14, 69, 180, "ID:Int32 Name:String Unit:EUInformation Count:Int32 AccCount:Int32"),
     "Alarm": (
@@ -43,7 +44,7 @@ def type_name(short: str) -> str:
 
 
 def fields_of(short: str) -> list[tuple[str, str, bool]]:
-    """Name, type, and whether it is an array. Only structures come in arrays."""
+    """Return each field's name, type and array flag. Only structures are used in arrays."""
     pairs = (pair.split(":") for pair in STRUCTURES[short][3].split())
     return [(name, kind.removesuffix("[]"), kind.endswith("[]")) for name, kind in pairs]
 

@@ -20,7 +20,8 @@ OBJECT_TYPES = {
     ADMIN: ("PackMLAdminObjectType", "BaseObjectType"),
     UNIT: ("PackMLBaseObjectType", "BaseObjectType"),
 }
-# Each is a kind of HasComponent. Name: id, inverse name, and the variable that it leads to.
+# These are subtypes of HasComponent. Each name maps to its id, its inverse name, and the variable
+# that it points to.
 REFERENCE_TYPES = {
     "HasInterlock": (21, "InterlockFor", "MaterialInterlock"),
     "HasAlarm": (22, "AlarmFor", "Alarm"),
@@ -29,7 +30,8 @@ REFERENCE_TYPES = {
     "HasStopReason": (25, "StopReasonFor", "StopReason"),
 }
 
-# Type: {name: (id, data type)}. A [] for each dimension; ! marks a mandatory one.
+# Each type maps to {name: (id, data type)}. The data type has one [] for each array dimension, and
+# ends in ! if the variable is mandatory.
 VARIABLES = {
     UNIT: {"TagID": (218, "String"), "PackMLVersion": (221, "String")},
     STATUS: {
@@ -71,7 +73,7 @@ VARIABLES = {
     },
 }
 PROPERTIES = ("TagID", "PackMLVersion", "UnitSupportedModes")
-ANALOG = ("MachSpeed", "CurMachSpeed")  # the id after each is its EURange
+ANALOG = ("MachSpeed", "CurMachSpeed")  # The EURange of each has the next node id.
 
 # Id, name, parent and type of each object in a type.
 OBJECTS = (
@@ -85,7 +87,8 @@ OBJECTS = (
 )
 # The mandatory variables of object 87, in the order of VARIABLES[STATUS].
 UNIT_STATUS = (87, (225, 290, 257, 255, 274, 275))
-# Parent: AvailableStates, AvailableTransitions and, in an object, CurrentState and its Id.
+# Each parent maps to the ids of its AvailableStates and AvailableTransitions. An object also has
+# the ids of its CurrentState and of CurrentState.Id.
 MACHINE_VARIABLES = {
     EXECUTE_MACHINE: (125, 126),
     MACHINE_MACHINE: (153, 154),
@@ -106,7 +109,7 @@ UNIT_METHODS = {
     "SetInterlock": 404,
 }
 MANDATORY_METHODS = ("SetUnitMode", "SetMachSpeed", "SetProduct", "SetParameter")
-# Method: the id of its InputArguments, and their names and types.
+# Each method maps to the id of its InputArguments, and to the arguments' names and types.
 INPUTS = {
     "SetUnitMode": (118, {"RequestedMode": "Int32"}),
     "SetMachSpeed": (348, {"RequestedMachineSpeed": "Float"}),
@@ -122,12 +125,13 @@ NUMBERS = {str(state): n for state, n in STATE_NUMBERS.items()} | {"Running": 18
 @dataclass(frozen=True, slots=True)
 class StateMachine:
     type: int
-    name: str  # of its object
+    name: str  # the browse name of the state machine's object
     states: dict[str, tuple[int, int]]  # the ids of the state and of its StateNumber
     methods: dict[Action, int]
-    # From, to, the ids of the transition and of its TransitionNumber, and its cause.
+    # Each transition is (from state, to state, its id, its TransitionNumber's id, its cause).
     transitions: tuple[tuple[str, str, int, int, Action | None], ...]
-    nesting: tuple[str, int] | None = None  # the state that holds the next machine, and its object
+    # The state that contains the next state machine, and the id of that machine's object.
+    nesting: tuple[str, int] | None = None
 
 
 # From the outermost to the innermost.

@@ -25,7 +25,8 @@ from trajectories.fill.recipe import Recipe
 
 UNIT_ID = "PackML"
 SPEED_PARAMETER = 1
-_FLOAT_ROUNDING = 1e-6  # the recipe's own rate, sent as a Float, may come back a little higher
+# Relative tolerance. A client that sends the recipe's rate as a Float may round it slightly up.
+_FLOAT_ROUNDING = 1e-6
 _NOT_ACTIVE = status_code("BadStateNotActive")
 
 
@@ -71,6 +72,7 @@ def declare_unit(
 
 
 def _declare_current_state(part: Part, machine: tables.StateMachine) -> None:
+    """Publish which state of this nested state machine is active, or BadStateNotActive if none."""
     space, publisher = part.live.space, part.live.publisher
     names = ("AvailableStates", "AvailableTransitions", "CurrentState", "CurrentState.Id")
     *_, text, identity = add_machine_variables(
@@ -129,7 +131,7 @@ def _products(recipe: Recipe) -> list[Any]:
 
 
 class _LineControl:
-    """PackML's methods, in terms of ours."""
+    """Implements PackML's methods with our own commands and recipes."""
 
     def __init__(self, supervisor: Supervisor, commands: Commands, recipes: Recipes) -> None:
         self._supervisor = supervisor
@@ -156,7 +158,7 @@ class _LineControl:
             await self._commands.set_speed(caller, percent)
 
     async def start(self, caller: Caller, parameters: list[Any]) -> None:
-        """Start goes first, so that a refused one changes nothing."""
+        """Start, and only then set the speed, so that a refused Start changes nothing."""
         percent = _speed_among(parameters)
         if percent is not None and not self._supervisor.machine.belt.driven:
             raise RefusalError("BadInvalidState", "the line owns the belt, and so its speed")

@@ -1,1 +1,1 @@
-"""Who may connect, what each may do, and how much of it."""
+"""Controls who may connect, what each client may do, and how many resources it may use."""

@@ -1,18 +1,19 @@
-"""The server's way into the audit record."""
+"""Writes the server's entries to the audit record."""
 
 import logging
 import time
 from collections import Counter
 from collections.abc import Callable
 
-MAX_PER_MINUTE = 60  # from one user or address, so that one flood hides nobody else
-MAX_SOURCES = 20  # in a minute; any more count as one
+# Refusals recorded for each user or address, so that a flood from one does not hide the others.
+MAX_PER_MINUTE = 60
+MAX_SOURCES = 20  # sources counted separately in a minute; further ones share one count
 
 log = logging.getLogger("fillctl")
 
 
 class Audit:
-    """Anyone can cause refusals, so they are rationed: they must not fill the disk."""
+    """Limits the rate of recorded refusals, so that a client cannot fill the disk with them."""
 
     def __init__(self, record: Callable[[str, str, str], None]) -> None:
         self.record = record  # who, what, result
@@ -28,7 +29,7 @@ class Audit:
             self.record(who, what, result)
 
     def turn_minute(self) -> None:
-        """Call now and then: it records how many refusals were left out."""
+        """Once a minute, record how many refusals were left out. Call this regularly."""
         if time.monotonic() - self._minute_began >= 60.0:
             for source, count in self._refusals.items():
                 if (left_out := count - MAX_PER_MINUTE) > 0:

@@ -20,11 +20,12 @@ from controller.opcua.application_uri import application_uri
 from controller.opcua.names import LOOPBACK
 from controller.opcua.security.private_files import write_private
 
-LIFETIME = timedelta(days=20 * 365)  # a machine's; an expiry would stop a line one morning
+# As long as the life of a machine, because an expired certificate would stop the line.
+LIFETIME = timedelta(days=20 * 365)
 KEY_BITS = range(2048, 4097)
 MAX_REJECTED = 20
 _CLOCK_SKEW = timedelta(days=1)
-_SHORTEST_PREFIX = 8  # of a thumbprint
+_SHORTEST_PREFIX = 8  # the fewest thumbprint characters that may select a certificate
 
 
 def der(certificate: x509.Certificate) -> bytes:
@@ -32,7 +33,10 @@ def der(certificate: x509.Certificate) -> bytes:
 
 
 def thumbprint(certificate: x509.Certificate) -> str:
-    """SHA-1, as OPC UA tools show it. It only names a certificate: trust compares all of it."""
+    """Return the SHA-1 thumbprint, as OPC UA tools show it.
+
+    It is only used as a name. The trust check compares the whole certificate.
+    """
     return hashlib.sha1(der(certificate), usedforsecurity=False).hexdigest()
 
 
@@ -93,7 +97,8 @@ class Identity:
             x509.UniformResourceIdentifier(f"urn:{quote(here)}:fillctl:{quote(name)}"),
             *map(_host_name, dict.fromkeys([here, "localhost", LOOPBACK, *hosts])),
         ]
-        # Signing, both kinds of encryption, and signing itself; no key agreement and no CRLs.
+        # The key may sign data, encrypt keys and data, and sign its own certificate. It may not be
+        # used for key agreement or to sign revocation lists.
         usage = x509.KeyUsage(True, True, True, True, False, True, False, False, False)
         purposes = [ExtendedKeyUsageOID.SERVER_AUTH, ExtendedKeyUsageOID.CLIENT_AUTH]
         public, now = key.public_key(), datetime.now(UTC)
@@ -137,13 +142,19 @@ class Certificates:
         self.client_path = self.folder / "client.der"
 
     def server(self, hosts: Iterable[str] = ()) -> Identity:
-        """Made on first use. It is never replaced unasked: every client has trusted it."""
+        """Return the server's identity, and create it on first use.
+
+        It is never replaced automatically, because every client would have to trust the new one.
+        """
         if not self.server_path.exists():
             Identity.create("server", hosts).write(self.server_path)
         return Identity.read(self.server_path)
 
     def client(self, path: Path, renew: bool = False) -> Identity:
-        """Make one unless it exists, and trust it. A renewed one's forerunner loses its trust."""
+        """Create a client identity unless it exists, and trust it.
+
+        With `renew`, the old certificate is replaced and is no longer trusted.
+        """
         if path.suffix != ".der" or path.resolve() == self.server_path.resolve():
             raise ConfigError(f"{path}: give a name that ends in .der, other than the server's")
         if renew and path.exists():
@@ -155,7 +166,7 @@ class Certificates:
         return identity
 
     def listed(self, which: str) -> dict[Path, x509.Certificate]:
-        """`which` is trusted or rejected. A file that is no certificate counts for nothing."""
+        """Return the "trusted" or "rejected" certificates by path. Other files are ignored."""
         found = {}
         for path in sorted((self.folder / which).glob("[!.]*")):
             with suppress(ConfigError, OSError):
@@ -182,7 +193,10 @@ class Certificates:
         self.remove("rejected", certificate)
 
     def reject(self, certificate: x509.Certificate) -> None:
-        """Keep the latest few, so that an engineer can trust one by its thumbprint."""
+        """Store a rejected certificate, so that an engineer can trust it by its thumbprint.
+
+        Only the newest `MAX_REJECTED` are kept.
+        """
         self._put("rejected", certificate)
         by_age = sorted(self.listed("rejected"), key=lambda path: path.stat().st_mtime_ns)
         for path in by_age[:-MAX_REJECTED]:

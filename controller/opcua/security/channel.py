@@ -66,7 +66,7 @@ class Channel(UaProcessor):
         return session.caller if isinstance(session, Session) and session.is_activated() else None
 
     def review(self) -> None:
-        """Hang up on a session that has timed out, or whose account or trust has changed."""
+        """Close the connection if its session timed out, or its account or trust has changed."""
         if self.caller is None:
             if self._has_seat:
                 self._transport.abort()
@@ -94,8 +94,9 @@ class Channel(UaProcessor):
         await super().forward_publish_response(result, request)
 
     async def process(self, header: ua.Header, body: Any) -> bool:
-        """False ends the connection."""
-        await asyncio.sleep(0)  # a client with a full queue must not keep the loop to itself
+        """Process one incoming chunk. Return False to close the connection."""
+        # Let other tasks run, so that a client with many queued requests cannot block the loop.
+        await asyncio.sleep(0)
         opening = header.MessageType == ua.MessageType.SecureOpen
         if opening or self.caller is None:
             most = limits.MAX_OPEN_CHUNK if opening else limits.MAX_HANDSHAKE_CHUNK
@@ -105,13 +106,15 @@ class Channel(UaProcessor):
             await self._shared.gate.pace()
         try:
             return bool(await super().process(header, body))
-        except Exception as error:  # asyncua would carry on, with the channel in any state
+        except Exception as error:
+            # Close the connection. asyncua would keep using the channel in an unknown state.
             log.debug("the OPC UA connection from %s is broken: %r", self._peer, error)
             return False
 
     async def _process_message(
         self, typeid: ua.NodeId, requesthdr: ua.RequestHeader, seqhdr: Any, body: Any
     ) -> bool:
+        """Refuse unsupported services and wrong session tokens, and dispatch the other requests."""
         service = _SERVICES.get(typeid)
         if service is None:
             raise ServiceError(ua.StatusCodes.BadServiceUnsupported)
@@ -135,10 +138,12 @@ class Channel(UaProcessor):
         return bool(await super()._process_message(typeid, requesthdr, seqhdr, body))
 
     async def _admit(self) -> None:
+        """Raise `RefusalError` unless this channel may create a session."""
         if self.caller:
             raise RefusalError("BadTooManySessions", "one session for each connection")
         policy = self._connection.security_policy
-        # On any other channel the certificate is a mere claim: nothing was signed with its key.
+        # Use the certificate only on an encrypted channel. On any other, the client has not proved
+        # that it has the private key.
         encrypted = policy.Mode == ua.MessageSecurityMode.SignAndEncrypt
         certificate = x509.load_der_x509_certificate(policy.peer_certificate) if encrypted else None
         await self._shared.gate.admit_channel(certificate)
@@ -150,6 +155,7 @@ class Channel(UaProcessor):
     async def _activate(
         self, typeid: ua.NodeId, header: ua.RequestHeader, sequence: Any, body: Any
     ) -> bool:
+        """Log the user in and activate the session, unless the session limit is reached."""
         shared, session = self._shared, self.session
         assert isinstance(session, Session)
         await shared.gate.pace()
@@ -165,15 +171,20 @@ class Channel(UaProcessor):
 
     def _credentials(self, token: object) -> tuple[str | None, str]:
         if not isinstance(token, ua.UserNameIdentityToken):
-            return None, ""  # asyncua refuses any other kind but the anonymous one
+            return None, ""  # asyncua refuses every other kind of token, except the anonymous one.
         try:
             name, password = self.iserver.decrypt_user_token(self.session, token)
-        except Exception:  # the same answer as for a wrong password, so it is no padding oracle
+        except Exception:
+            # Answer as for a wrong password. A different answer would allow a padding oracle
+            # attack.
             name, password = token.UserName, ""
         return name or "", password or ""
 
     async def _start_calls(self, header: ua.RequestHeader, sequence: Any, body: Any) -> bool:
-        """asyncua would finish one call before it read the connection's next request."""
+        """Run a Call request in its own task, so that a slow call does not block later requests.
+
+        asyncua would finish one call before it read the connection's next request.
+        """
         if not (self.session and (caller := self.caller)):
             raise ServiceError(ua.StatusCodes.BadSessionNotActivated)
         self.session.touch()
@@ -182,7 +193,8 @@ class Channel(UaProcessor):
             raise ServiceError(ua.StatusCodes.BadNothingToDo)
         if len(requests) > limits.MAX_CALLS_PER_REQUEST:
             raise ServiceError(ua.StatusCodes.BadTooManyOperations)
-        await self._calls.acquire()  # slow calls alone can never take all of these
+        # Slow calls have a lower limit, so they cannot use up all of these slots.
+        await self._calls.acquire()
         task = asyncio.create_task(self._answer_calls(caller, requests, header, sequence))
         self._shared.calls.add(task)
         task.add_done_callback(self._shared.calls.discard)
@@ -208,4 +220,4 @@ class Channel(UaProcessor):
         self.send_response(header.RequestHandle, sequence, response)
 
     async def _session_watchdog_loop(self) -> None:
-        """The session times itself out, and `review` then ends the connection."""
+        """Do nothing. The session has its own timeout, and `review` then closes the connection."""

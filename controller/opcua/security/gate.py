@@ -1,4 +1,4 @@
-"""Decides who gets in. Hashing and files are left to a thread, one job at a time."""
+"""Decides who may connect. Password hashing and file access run in one worker thread."""
 
 import asyncio
 import logging
@@ -23,7 +23,7 @@ log = logging.getLogger("fillctl")
 
 class Gate:
     def __init__(self, state: Path, anonymous: Role | None) -> None:
-        """With no role for anonymous clients, all need encryption, a certificate and a login."""
+        """If `anonymous` is None, every client needs encryption, a certificate and a login."""
         self.anonymous = anonymous
         self.certificates = Certificates(state)
         self._users = Users(state)
@@ -38,7 +38,7 @@ class Gate:
         return self.anonymous is None
 
     def shortcomings(self) -> list[str]:
-        """Why a secure server could let nobody in."""
+        """Return what is missing before any client can log in to a secure server."""
         missing = []
         if not self._accounts:
             missing.append("a user. Add one: fillctl user add NAME --role operator")
@@ -53,7 +53,10 @@ class Gate:
         self._worker.shutdown(wait=False, cancel_futures=True)
 
     async def pace(self) -> None:
-        """Private-key operations run on the event loop, so they take turns, with gaps."""
+        """Wait for a turn to use the private key.
+
+        These operations block the event loop, so the gaps between them let other work run.
+        """
         async with self._handshake:
             await asyncio.sleep(limits.HANDSHAKE_GAP)
 
@@ -61,12 +64,16 @@ class Gate:
         await self._in_thread(self._read_files)
 
     def still_admits(self, account: Account | None, certificate: x509.Certificate | None) -> bool:
+        """True if a session's account is unchanged and its certificate is still trusted."""
         return (account is None or self._accounts.get(account.name) == account) and (
             certificate is None or certificate in self._trusted
         )
 
     async def admit_channel(self, certificate: x509.Certificate | None) -> None:
-        """`certificate` is the one that an encrypted channel has proved; None on any other."""
+        """Raise `RefusalError` unless a channel with this certificate is allowed.
+
+        `certificate` is the client's certificate on an encrypted channel, and None on any other.
+        """
         if certificate is None:
             if self.secure:
                 raise RefusalError("BadSecurityPolicyRejected", "the channel is not encrypted")
@@ -101,7 +108,8 @@ class Gate:
         try:
             self._accounts, self._problem = self._users.load(), ""
         except (ConfigError, OSError) as error:
-            # A slip in an editor must not take Stop from the operator.
+            # Keep the last valid accounts. A typing mistake in the file must not log the operator
+            # out, who could then not send Stop.
             if str(error) != self._problem:
                 self._problem = str(error)
                 log.error("the users stay as they were: %s", error)

@@ -31,7 +31,7 @@ class _Connection(OPCUAProtocol):
             self.processor.set_policies(self.policies)
 
     def _make_room(self) -> None:
-        """Idle sockets must not lock an operator out: the oldest without a login goes."""
+        """Close the oldest connection without a login, so idle sockets cannot lock users out."""
         for other in self.clients:
             if other.transport and other.processor.caller is None:
                 self.clients.remove(other)
@@ -40,7 +40,8 @@ class _Connection(OPCUAProtocol):
 
     def data_received(self, data: bytes) -> None:
         super().data_received(data)
-        # asyncua waits for the whole of a chunk, whatever size its header claims.
+        # Limit the buffer, because asyncua would wait for a whole chunk of any size that a header
+        # claims.
         if len(self._buffer) > limits.MAX_CHUNK and self.transport:
             self.transport.abort()
 
@@ -70,7 +71,7 @@ class Listener:
                 connection.transport.abort()
         for call in self._shared.calls:
             call.cancel()
-        await asyncio.sleep(0)  # in which each connection starts its closing task
+        await asyncio.sleep(0)  # Let each connection start its closing task.
         await asyncio.gather(*self._closing, *self._shared.calls, return_exceptions=True)
 
     def _connect(self) -> _Connection:

@@ -1,4 +1,4 @@
-"""A client's session: it can only read and subscribe, within limits, and owns what it made."""
+"""A client's session. It can read and subscribe within limits, and cannot write."""
 
 import math
 import secrets
@@ -39,14 +39,14 @@ class Services(InternalServer):
         return Session(self, name)
 
     def lookup_external_session(self, auth_token: ua.NodeId) -> None:
-        """A session never moves to another connection, so a stolen token is worth nothing."""
+        """Find no session, so that a stolen token cannot be used from another connection."""
 
     def register_external_session(self, session: InternalSession) -> None:
-        """Its connection holds it."""
+        """Do nothing, because only its own connection keeps a reference to a session."""
 
 
 class _SharedValues(MonitoredItemValues):
-    """Published values are never altered, so asyncua's deep copy for each client is waste."""
+    """Skips asyncua's deep copy for each client, because published values never change."""
 
     current_dvalue: ua.DataValue
 
@@ -77,6 +77,7 @@ class Session(InternalSession):
     async def _on_own(
         self, ids: Sequence[int], act: Callable[[list[int]], Awaitable[list[ua.StatusCode]]]
     ) -> list[ua.StatusCode]:
+        """Apply `act` to each id that this session owns, and return an error for any other id."""
         _limit(ids)
         foreign = status_code("BadSubscriptionIdInvalid")
         return [(await act([n]))[0] if n in self._subscriptions else foreign for n in ids]
@@ -91,7 +92,7 @@ class Session(InternalSession):
         return result
 
     async def close_session(self, delete_subs: bool = True) -> None:
-        """Subscriptions always end with it: nobody could take them over."""
+        """Close the session. Always delete its subscriptions, as they cannot be transferred."""
         await super().close_session(True)
 
     async def read(self, params: ua.ReadParameters) -> list[ua.DataValue]:
@@ -131,7 +132,7 @@ class Session(InternalSession):
         interval = max(limits.MIN_PUBLISHING_INTERVAL, params.RequestedPublishingInterval / 1e3)
         params.RequestedPublishingInterval = min(interval, limits.MAX_PUBLISHING_INTERVAL) * 1e3
         result = await super().create_subscription(params, callback, request_callback)
-        # asyncua registers a logger for each subscription, which would outlive it for ever.
+        # asyncua registers a logger for each subscription and never removes it, which leaks memory.
         logger = self._own(result.SubscriptionId).monitored_item_srv.logger
         del logger.manager.loggerDict[logger.name]
         return result
@@ -225,7 +226,11 @@ def _limit(operations: Sequence[object] | None, most: int = limits.MAX_NODES_PER
 
 
 def _revise_queue(wanted: ua.MonitoringParameters, item: ua.ReadValueId | None) -> None:
-    """To the standard, a size of 0 means the latest value only, but the most for events."""
+    """Limit the requested queue size.
+
+    In the standard, a size of 0 or 1 means only the latest value for data. For events we use the
+    largest size instead.
+    """
     if item and item.AttributeId == ua.AttributeIds.EventNotifier and wanted.QueueSize <= 1:
         wanted.QueueSize = limits.MAX_ITEM_QUEUE
     wanted.QueueSize = min(max(wanted.QueueSize, 1), limits.MAX_ITEM_QUEUE)

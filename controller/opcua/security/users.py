@@ -48,14 +48,17 @@ def hash_password(password: str) -> str:
 
 
 def password_matches(account: Account | None, password: str) -> bool:
-    """It takes as long for an unknown name, so that the time gives no names away."""
+    """True if the password is correct for the account.
+
+    An unknown user takes just as long, so that the response time does not reveal which names exist.
+    """
     if account is None:
         _scrypt(password, b"", *SCRYPT_COST)
         return False
     _, n, r, p, salt, digest = account.password_hash.split("$")
     try:
         given = _scrypt(password, bytes.fromhex(salt), int(n), int(r), int(p))
-    except ValueError:  # a cost that somebody edited
+    except ValueError:  # The scrypt parameters in the file were edited and are invalid.
         return False
     return hmac.compare_digest(given, bytes.fromhex(digest))
 
