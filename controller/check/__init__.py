@@ -1,4 +1,4 @@
-"""Proves a recipe on a machine before anything moves."""
+"""Checks, before anything moves, that a machine can run a recipe."""
 
 from controller.check.motors import AxisFigures
 from controller.check.verdict import CheckResult, check, fastest_rate

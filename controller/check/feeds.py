@@ -1,4 +1,4 @@
-"""Whether each feed's motor, tool and place suit a recipe."""
+"""Checks that each feed's motor, tool and position suit a recipe."""
 
 from collections.abc import Iterator
 from math import ceil, remainder, sqrt
@@ -20,7 +20,10 @@ from trajectories.linkages.dynamics import crank_table
 
 
 def feed_demands(machine: Machine, recipe: Recipe) -> Iterator[tuple[Axis, Demand, float]]:
-    """Peaks allow for ramps; the RMS torque is that of steady running."""
+    """Yield each feed's axis, its peak demand and its RMS torque.
+
+    The peaks include the speed ramps. The RMS torque is for steady running.
+    """
     for feed, axis in _with_axes(machine):
         table, speed = crank_table(feed.linkage), gearing(feed, recipe) * recipe.belt_speed
         speeds, torques = table.steady_turn(speed)
@@ -31,7 +34,10 @@ def feed_demands(machine: Machine, recipe: Recipe) -> Iterator[tuple[Axis, Deman
 
 
 def cut_out_problems(machine: Machine, recipe: Recipe) -> Iterator[tuple[str, str]]:
-    """By axis. A feed must stay in on any belt that the arm still doses on."""
+    """Yield the name and a message for each feed that would disengage at too low a speed.
+
+    A feed must stay in gear at every belt speed at which the arm still doses.
+    """
     overspeed = machine.tracking.overspeed
     for feed, axis in _with_axes(machine):
         most = cut_out_speed(machine, feed, axis) / gearing(feed, recipe) / recipe.pitch
@@ -45,7 +51,10 @@ def cut_out_problems(machine: Machine, recipe: Recipe) -> Iterator[tuple[str, st
 
 
 def lane_problems(machine: Machine, recipe: Recipe) -> Iterator[str]:
-    """Of the tools that go in among the necks. No change of rate can cure them."""
+    """Yield the problems of feed tools that move in between the bottle necks.
+
+    These problems are geometric, so a different rate does not solve them.
+    """
     for feed in machine.feeds:
         if not feed.linkage.reach:
             continue

@@ -1,4 +1,4 @@
-"""Whether the bottle, the wiring, the bus and the sensor suit a recipe."""
+"""Checks that the bottle, the wiring, the bus and the sensor suit a recipe."""
 
 from collections.abc import Iterator
 from math import floor
@@ -12,14 +12,17 @@ from controller.machine import BELT, Machine
 from trajectories.fill.cycle import Cycle
 from trajectories.fill.recipe import Recipe
 
-_LATCH_TICKS = 4  # from the drive's latch to the first setpoint that can act on it
-_LEAST_SAMPLES_OF_A_NECK = 6  # Three must agree, and this leaves room for lost frames.
+# Ticks from the drive's position latch to the first setpoint that can react to it.
+_LATCH_TICKS = 4
+# Three samples of the sensor must agree. The other three allow for lost frames.
+_LEAST_SAMPLES_OF_A_NECK = 6
 
 
 def fixed_problems(machine: Machine, recipe: Recipe) -> Iterator[str]:
-    """Those that no change of rate can cure."""
+    """Yield the problems that a different rate does not solve."""
     window = machine.tracking.sync_window
-    if recipe.radial_clearance <= window + 1e-12:  # equal in the files' millimetres is too little
+    if recipe.radial_clearance <= window + 1e-12:
+        # Equal values must fail too, even after rounding in the conversion from millimetres.
         yield (
             f"neck clearance: a {recipe.needle * 1e3:g} mm needle in a {recipe.neck * 1e3:g} mm "
             f"neck has {recipe.radial_clearance * 1e3:.2f} mm on each side; it needs more than "
@@ -55,7 +58,7 @@ def fixed_problems(machine: Machine, recipe: Recipe) -> Iterator[str]:
 
 
 def limitations(machine: Machine) -> Iterator[str]:
-    """What this machine gives up, as far as its files tell."""
+    """Yield the features and protections that this machine lacks, according to its files."""
     for duty, plan in expected_plans(machine):
         yield from (
             f"{duty.name} {each.subject}: {each.advice(duty.place)}" for each in plan.losses
@@ -74,9 +77,10 @@ def limitations(machine: Machine) -> Iterator[str]:
 
 
 def sensor_timing_error(machine: Machine, recipe: Recipe) -> float:
-    """How far, in m, a bottle's place may be out because its edge is timed and not latched.
+    """Return the largest error, in m, of a bottle position that is timed instead of latched.
 
-    The edge lies between two samples. They are two ticks apart if one frame is lost.
+    The sensor's edge lies between two samples, which are two ticks apart if one frame is lost. The
+    result is 0 if the drive latches the edge.
     """
     for duty, plan in expected_plans(machine):
         if duty.index == BELT and not plan.pdo_with(objects.RISING_LATCH, objects.FALLING_LATCH):
@@ -85,7 +89,10 @@ def sensor_timing_error(machine: Machine, recipe: Recipe) -> float:
 
 
 def latest_sensor_x(machine: Machine, cycle: Cycle) -> float:
-    """The last neck of a batch must have passed the beam when phase 1 starts."""
+    """Return the furthest downstream position, in m, that the bottle sensor may have.
+
+    The last neck of a batch must have passed the beam when phase 1 starts.
+    """
     belt, recipe = machine.belt, cycle.recipe
     speed = recipe.belt_speed * (1.0 + machine.tracking.overspeed)
     delay = belt.sensor_delay + belt.encoder_delay + _LATCH_TICKS * machine.loop.period
@@ -103,7 +110,7 @@ def sensor_problems(machine: Machine, cycle: Cycle) -> Iterator[str]:
         )
     recipe = cycle.recipe
     error = sensor_timing_error(machine, recipe)
-    # The other half of this room is kept for a belt that jams.
+    # The timing error may use half of the spare clearance. The rest is for a belt that jams.
     room = (recipe.radial_clearance - machine.tracking.sync_window) / 2
     remedy = "Raise loop.rate_hz, or wire the sensor to a touch probe"
     if 0.0 < room < error:

@@ -1,4 +1,4 @@
-"""Holds the cycle's jerk against the arm's limit."""
+"""Compares the cycle's peak jerk with the arm's limit."""
 
 from collections.abc import Iterator
 

@@ -1,4 +1,4 @@
-"""Holds what the motion asks of each axis against its motor's ratings."""
+"""Compares the torque, speed and power that each axis needs with its motor's ratings."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
@@ -27,7 +27,7 @@ _RPM = 60 / tau
 
 @dataclass(frozen=True, slots=True)
 class AxisFigures:
-    """Of the cycle at the recipe's rate, with friction. SI, at the load."""
+    """What one axis needs at the recipe's rate, with friction, in SI units at the load."""
 
     name: str
     peak_torque: float
@@ -42,7 +42,7 @@ class AxisFigures:
 def size_motors(
     machine: Machine, cycle: Cycle, steps: int = STEPS
 ) -> tuple[list[AxisFigures], list[str]]:
-    """The figures of each axis that we drive, and every rating that the motion exceeds."""
+    """Return the figures of each driven axis, and a message for each rating that is exceeded."""
     try:
         samples = trace(machine.arm, steady_points(SteadyCycle(cycle), steps))
     except PathError as error:
@@ -62,13 +62,14 @@ def size_motors(
             continue
         for joint, axis in enumerate(machine.axes[:BELT]):
             for key, text in _excesses(axis, joint_demand(samples, joint), within_rated=False):
-                if key[1] != "power":  # rated power is a continuous rating; this is brief
+                if key[1] != "power":
+                    # Rated power is a continuous rating, so it does not apply to these brief moves.
                     problems.setdefault(key, f"{text}, {occasion}")
     return figures, list(problems.values())
 
 
 def line_problems(machine: Machine, recipe: Recipe) -> list[str]:
-    """Those of the belt and the feeds, which depend on the rate but not on the arm's cycle."""
+    """Return the problems of the belt and the feeds, which do not depend on the arm's cycle."""
     return list(_rating_problems(machine, recipe, _line_demands(machine, recipe)).values())
 
 
@@ -81,7 +82,7 @@ def _line_demands(machine: Machine, recipe: Recipe) -> Iterator[tuple[Axis, Dema
 def _rating_problems(
     machine: Machine, recipe: Recipe, demands: Iterable[tuple[Axis, Demand, float]]
 ) -> dict[tuple[str, str], str]:
-    """Only the first of each axis and quantity."""
+    """Return the exceeded ratings, with one message for each pair of axis and quantity."""
     problems: dict[tuple[str, str], str] = {}
     for axis, demand, rms in demands:
         problems |= _excesses(axis, demand, within_rated=machine.torque_rule == "peak")
@@ -112,7 +113,11 @@ def _belt_demand(machine: Machine, recipe: Recipe) -> Demand:
 def _extended_strokes(
     machine: Machine, cycle: Cycle, steps: int
 ) -> Iterator[tuple[str, Iterable[Point]]]:
-    """Where the tick goes beyond the steady cycle, to stay with bottles that it has entered."""
+    """Yield a description and the path of each case in which the arm leaves the steady cycle.
+
+    While the needles are in the bottles, the arm must follow a belt that runs fast, slows down or
+    rolls back.
+    """
     overspeed, rollback = machine.tracking.overspeed, machine.tracking.rollback
     yield (
         f"when the belt runs {overspeed * 100:g} % fast (tracking.overspeed_percent)",
@@ -140,6 +145,11 @@ def _figures(axis: Axis, demand: Demand, rms: float) -> AxisFigures:
 def _excesses(
     axis: Axis, demand: Demand, within_rated: bool
 ) -> Iterator[tuple[tuple[str, str], str]]:
+    """Yield a key and a message for each peak of torque, speed or power above its limit.
+
+    With `within_rated`, the torque limit is the rated torque instead of the maximum torque. The
+    drive's torque limit applies if it is lower.
+    """
     motor = axis.motor
     torque = (motor.rated_torque, "rated") if within_rated else (motor.max_torque, "maximum")
     if axis.drive.torque_limit < torque[0]:

@@ -1,4 +1,4 @@
-"""Whether a recipe passes, and how fast it could run."""
+"""Decides whether a recipe passes the check, and finds how fast it could run."""
 
 from dataclasses import dataclass, replace
 from functools import lru_cache
@@ -13,20 +13,27 @@ from trajectories.fill.recipe import Recipe
 from trajectories.fill.sizing import STEPS
 
 _SCAN_RATIO = 0.9
-_SCAN_STEPS = 8  # samples a phase: enough to throw out most rates cheaply
+_SCAN_STEPS = 8  # Samples per phase in the coarse check, which rejects most rates quickly.
 
 
 @dataclass(frozen=True, slots=True)
 class CheckResult:
     ok: bool
-    problems: tuple[str, ...]  # of a refusal; the last says which rate would pass
-    axes: tuple[AxisFigures, ...]  # j1, j2, j3, a driven belt, the feeds; empty if there is no path
-    fastest_rate: float | None  # bottles a second, of a refusal only; None if no rate would pass
+    # Why the recipe is refused. The last entry says which rate would pass.
+    problems: tuple[str, ...]
+    # In the order j1, j2, j3, belt (if driven), feeds. Empty if there is no valid path.
+    axes: tuple[AxisFigures, ...]
+    # In bottles per second. None if the recipe passes, or if no rate would pass.
+    fastest_rate: float | None
 
 
 @lru_cache(maxsize=32)
 def check(machine: Machine, recipe: Recipe) -> CheckResult:
-    """Takes tens of milliseconds, and up to a second for a refusal: never call it in the tick."""
+    """Check whether the machine can run the recipe.
+
+    Never call this in the tick: it takes tens of milliseconds, and up to a second for a recipe that
+    is refused.
+    """
     axes, problems = _judge(machine, recipe, STEPS)
     problems += fixed_problems(machine, recipe)
     if not problems:
@@ -41,14 +48,18 @@ def check(machine: Machine, recipe: Recipe) -> CheckResult:
 
 
 def fastest_rate(machine: Machine, recipe: Recipe) -> float | None:
-    """Bottles a second, in steps of 0.1 a minute. The rate returned has passed the whole check."""
+    """Return the fastest rate that passes the whole check, in bottles per second, or None.
+
+    The search uses steps of 0.1 bottles per minute.
+    """
     if any(fixed_problems(machine, recipe)):
         return None
 
     def passes(tenths: int, steps: int = STEPS) -> bool:
         return not _judge(machine, replace(recipe, rate=tenths / 10 / 60), steps)[1]
 
-    # Scan down from the rate that leaves no time to move, as slower need not always be easier.
+    # Start at the rate at which the dose takes the whole cycle, and scan downwards. Bisection alone
+    # could miss the answer, because a slower rate does not always pass.
     failing = ceil(600 * recipe.nozzles / recipe.dose_time)
     while passing := int(failing * _SCAN_RATIO):
         if passes(passing, _SCAN_STEPS) and passes(passing):
@@ -63,7 +74,7 @@ def fastest_rate(machine: Machine, recipe: Recipe) -> float | None:
 
 
 def _judge(machine: Machine, recipe: Recipe, steps: int) -> tuple[list[AxisFigures], list[str]]:
-    """Everything that depends on the rate."""
+    """Run the checks that depend on the rate. Return the axis figures and the problems."""
     try:
         cycle = Cycle(recipe)
     except CycleError as error:

@@ -67,7 +67,7 @@ def command(
 
 
 def _parse(name: str, value: str | None) -> tuple[Any, str, list[object]]:
-    """The action, its method, and the method's arguments."""
+    """Return the action, the path of its OPC UA method, and the method's arguments."""
     from controller.config.errors import ConfigError, show_value, suggest
     from controller.core.messages import Action, Mode
     from controller.core.packml import COMMANDS

@@ -69,7 +69,8 @@ def run_app(app: typer.Typer) -> None:
     """Run a command line. With --json, even a mistyped option leaves one object on stdout."""
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")  # a legacy console lacks ° or ≤
+            # Some older consoles cannot print characters such as ° or ≤.
+            stream.reconfigure(errors="backslashreplace")
     try:
         app()
     except SystemExit as ending:
@@ -108,7 +109,7 @@ def guard(as_json: bool = False) -> Iterator[None]:
     except ConfigError as error:
         fail(error.problems, as_json)
     except BrokenPipeError:
-        raise  # the reader went away; typer ends quietly
+        raise  # The program that reads our output has closed. Typer then exits quietly.
     except OSError as error:
         fail([f"{error.filename}: {error.strerror}" if error.filename else str(error)], as_json)
 
@@ -123,6 +124,6 @@ def require_extra(module: str, extra: str, as_json: bool = False) -> None:
 
 
 def refuse_overwriting_input(out: Path, as_json: bool = False) -> None:
-    """A table, page or model must not land on a configuration file through a slip."""
+    """Refuse a .toml name, so that a typing mistake cannot overwrite a configuration file."""
     if out.suffix.lower() == ".toml":
         fail([f"{out}: this output is not a TOML file. Give it another name"], as_json)

@@ -58,7 +58,10 @@ ServerCertificateOption = Annotated[
 
 
 def read_password(confirm: bool = False, as_json: bool = False) -> str:
-    """Never from the command line, where every user of the host could see it."""
+    """Read the password from the environment, a prompt or standard input.
+
+    It is never a command-line option, because every user of the host could see it there.
+    """
     if PASSWORD_VARIABLE in os.environ:
         return os.environ[PASSWORD_VARIABLE]
     if sys.stdin.isatty():
@@ -70,7 +73,7 @@ def read_password(confirm: bool = False, as_json: bool = False) -> str:
 
 @dataclass(frozen=True, slots=True)
 class Target:
-    """The options that say which daemon, and as whom."""
+    """The options that choose the daemon to connect to, and the user to log in as."""
 
     url: UrlOption = None
     user: UserOption = None
@@ -80,7 +83,10 @@ class Target:
     server_certificate: ServerCertificateOption = None
 
     def locate(self) -> tuple[str, "Security | None"]:
-        """Raises `ConfigError`."""
+        """Return the daemon's URL, and the certificates if encryption is needed.
+
+        Raises `ConfigError` if the URL is invalid or unknown, or if a certificate is missing.
+        """
         from controller.config import ConfigError, state_dir
         from controller.opcua.client import Security, is_loopback
         from controller.opcua.names import LOOPBACK, endpoint_url
@@ -107,6 +113,7 @@ class Target:
         return url, Security(ours, theirs)
 
     def talk(self, conversation: Callable[["Connection"], Awaitable[T]], as_json: bool) -> T:
+        """Connect, run `conversation` and return its result. On failure, print why and exit."""
         import asyncio
 
         from controller.opcua.client import RefusedError, UnreachableError, connect

@@ -53,7 +53,7 @@ def hmi(
 
     with guard():
         daemon = Target(url, None, config, state, certificate, server_certificate).locate()
-        # A panel's bookmark names the port, so a busy one is an error here.
+        # Operator panels have this port in a bookmark, so do not use another if it is busy.
         listener = listen(address, DEFAULT_PORT if port is None else port, tls_certificate, tls_key)
     notice = f"{ANNOUNCEMENT}{listener.url} for the daemon at {daemon[0]}"
     with suppress(KeyboardInterrupt):

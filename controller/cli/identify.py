@@ -103,7 +103,10 @@ def identifying(as_json: bool) -> Iterator[None]:
 
 
 def refuse_target(target: Path | None, in_place: bool, as_json: bool) -> None:
-    """Before the arm moves, so that no run is wasted."""
+    """Exit if the result must not or cannot be written to `target`.
+
+    Call this before the arm moves, so that no run is wasted.
+    """
     import os
 
     from controller.config import shipped_dir
@@ -122,6 +125,7 @@ def refuse_target(target: Path | None, in_place: bool, as_json: bool) -> None:
 def announced_plan(
     machine: "Machine", recipe: "Recipe", seconds: int, seed: int, as_json: bool
 ) -> "Plan":
+    """Check the recipe, plan the excitation run, and tell the user how the arm will move."""
     from controller.check import check
     from controller.identify.plan import plan_run
     from controller.identify.summary import plan_text
@@ -142,6 +146,7 @@ def conclude(
     hint: str,
     as_json: bool,
 ) -> None:
+    """Write the identified values to `target`, if there is one, and print the result."""
     from controller.config.files import machine_file
     from controller.identify.rewrite import write_keys
 

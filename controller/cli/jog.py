@@ -10,9 +10,9 @@ from controller.cli.connection import Target, with_target
 if TYPE_CHECKING:
     from controller.opcua.client import Connection
 
-_REPEAT = 0.1  # s; the machine ends a jog that is not repeated
+_REPEAT = 0.1  # s between jog commands; the machine ends a jog that is not repeated
 _LONGEST = 30.0  # s
-_SETTLING = 0.5  # s for the axis to stop, and its tag to follow
+_SETTLING = 0.5  # s to wait for the axis to stop and for its position tag to update
 
 
 @with_target
@@ -38,14 +38,16 @@ def jog(
     from controller.opcua.client import RefusedError, UnreachableError
 
     async def hold(machine: "Connection") -> float:
-        await machine.call("Commands.Jog", axis, 0.0)  # a refusal comes before anything moves
+        # Send zero speed first, so that any refusal comes before the axis moves.
+        await machine.call("Commands.Jog", axis, 0.0)
         end = time.monotonic() + seconds
         try:
             while (left := end - time.monotonic()) > 0.0:
                 await machine.call("Commands.Jog", axis, percent)
                 await asyncio.sleep(min(_REPEAT, left))
         finally:
-            with suppress(RefusedError, UnreachableError):  # then it lapses by itself
+            # If this call fails, the jog times out by itself.
+            with suppress(RefusedError, UnreachableError):
                 await machine.call("Commands.Jog", axis, 0.0)
         await asyncio.sleep(_SETTLING)
         return float(await machine.read(f"Axes.{axis}.Position"))

@@ -154,6 +154,7 @@ def cam(
 
 
 def _outputs(file: Path, paths: list[Path | None], as_json: bool) -> list[Path]:
+    """Return the output paths that were given. Exit if one would overwrite an input or another."""
     outputs = [path for path in paths if path]
     for path in outputs:
         refuse_overwriting_input(path, as_json)
@@ -178,7 +179,7 @@ def _finish(result: Mapping[str, Any], text: str, written: list[Path], as_json: 
 
 @contextmanager
 def _refusals(file: Path, as_json: bool) -> Iterator[None]:
-    """As `guard`; and a linkage that jams, or a task without a solution, exits with status 1."""
+    """Like `guard`, but also exit with status 1 if a linkage jams or a task has no solution."""
     from trajectories.design.errors import DesignError
     from trajectories.linkages.assembly import AssemblyError
 

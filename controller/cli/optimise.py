@@ -93,7 +93,11 @@ def _mounting_note(before: float, after: float) -> str:
 
 
 def _refuse_unless_recipe(out: Path, as_json: bool) -> None:
-    """Before the search, so that a slip costs neither the wait nor another file."""
+    """Exit unless `out` is a new or empty .toml file, or an existing recipe.
+
+    Call this before the search, so that a typing mistake does not waste the search or overwrite
+    another kind of file.
+    """
     from controller.config.text import read_toml
 
     if out.suffix.lower() != ".toml":

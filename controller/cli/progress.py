@@ -12,7 +12,7 @@ _LINES = 4
 
 @contextmanager
 def percent_bar(title: str) -> Iterator[Callable[[float], None]]:
-    """Gives a function to call with the fraction done."""
+    """Yield a function that the caller calls with the fraction of the work that is done."""
     console = Console(stderr=True)
     columns = (TextColumn(title.replace("{", "{{").replace("}", "}}"), markup=False), BarColumn())
     printed = 0

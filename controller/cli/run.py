@@ -39,7 +39,8 @@ def run(
     ] = False,
     device: DeviceOption = None,
     opcua_port: OpcuaPortOption = None,
-    bench: Annotated[bool, typer.Option("--bench", hidden=True)] = False,  # for fillsim alone
+    # Only fillsim passes this.
+    bench: Annotated[bool, typer.Option("--bench", hidden=True)] = False,
 ) -> None:
     """Run the machine. It waits in Stopped for an operator; Ctrl-C stops it in order."""
     from controller.check import check
@@ -61,6 +62,7 @@ def run(
 
 
 def with_devices(machine: "Machine", choices: list[str] | None, as_json: bool = False) -> "Machine":
+    """Return the machine with the `--device` options applied to its ports or its gateway."""
     from controller.config.sections.gateway import with_bench_gateway
 
     devices = parse_devices(choices or [], machine, as_json)
@@ -72,7 +74,7 @@ def with_devices(machine: "Machine", choices: list[str] | None, as_json: bool = 
 
 
 def parse_devices(choices: list[str], machine: "Machine", as_json: bool = False) -> dict[str, str]:
-    """The paths of `--device PORT=PATH`, by port."""
+    """Return the path of each `--device PORT=PATH` option, keyed by port name."""
     names = [GATEWAY] if machine.gateway else [port.name for port in machine.ports]
     devices = {}
     for choice in choices:

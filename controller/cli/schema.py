@@ -7,7 +7,7 @@ import typer
 
 from controller.cli.common import JsonOption, fail
 
-# Each kind of file, and its model as module:name, so that --help imports none of them.
+# The model for each kind of file. They are given as text, so that --help need not import them.
 MODELS = {
     "machine": "controller.config.machine_file:MachineFile",
     "recipe": "controller.config.recipe_file:RecipeFile",

@@ -1,4 +1,4 @@
-"""Machine and recipe files: the only place where millimetres and degrees become SI."""
+"""Reads machine and recipe files. Only this package converts millimetres and degrees to SI."""
 
 from controller.config.errors import ConfigError
 from controller.config.files import (

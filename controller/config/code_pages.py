@@ -1,6 +1,7 @@
-"""Whether text that was decoded in a legacy code page reads as its language would.
+"""Tests whether text that was decoded with a legacy code page looks like real language.
 
-Nearly any bytes decode in GBK and in Windows-1252, so only the result can tell them apart.
+Almost any bytes are valid in both GBK and Windows-1252, so only the decoded text shows which code
+page is the right one.
 """
 
 import re
@@ -12,13 +13,18 @@ _WESTERN_PUNCTUATION = re.compile("[\u00a0\u2013-\u2026]")  # spaces, dashes and
 _ACCENTED = re.compile(r"(?!.*[ÂÃ].)[À-ÖØ-öø-ÿŒœŠšŽž]{2,3}")  # Ã© is damaged UTF-8
 _FIRST_RARE_HANZI = 0xD8  # GB 2312 puts punctuation and the 3755 common hanzi before it
 _HANGUL = re.compile("[가-힣]+")
-# In Unicode's decomposition: a tense initial, or a final other than k, n, l, m, p, s and ng.
+# Matches the rare parts of a decomposed (NFD) Korean syllable: a tense initial consonant, or a
+# final consonant other than k, n, l, m, p, s and ng.
 _RARE_JAMO = re.compile("[ᄁᄄᄈᄊᄍ]|(?![ᆨᆫᆯᆷᆸᆺᆼ])[ᆨ-ᇂ]")
 _SPACED_WORDS = re.compile(r"[^\x00-\x7f] [^\x00-\x7f]")
 
 
 def is_western(text: str) -> bool:
-    """Accents and signs stand alone, or a few letters together in a word that has plain ones."""
+    """True if the text looks like a Western European language.
+
+    Each non-ASCII character must stand alone, or be one of two or three accented letters in a word
+    that also has ASCII letters.
+    """
     for word in _WORD.findall(_WESTERN_PUNCTUATION.sub(" ", text)):
         for run in _FOREIGN_RUN.findall(word):
             if len(run) > 1 and not (run != word and _ACCENTED.fullmatch(run) and _is_cased(word)):
@@ -27,7 +33,7 @@ def is_western(text: str) -> bool:
 
 
 def is_chinese(text: str) -> bool:
-    """Mostly common hanzi, whose bytes do not spell words in a code page that we do not read."""
+    """True if the text is mostly common Chinese characters, and not misread Korean or Russian."""
     try:
         runs = [run.encode("gb2312") for run in _FOREIGN_RUN.findall(text)]
     except UnicodeEncodeError:
@@ -41,7 +47,7 @@ def is_chinese(text: str) -> bool:
 
 
 def _is_cased(word: str) -> bool:
-    word = re.sub("ß(?=[A-Z])", "", word)  # it has no capital in these code pages
+    word = re.sub("ß(?=[A-Z])", "", word)  # ß has no capital form in these code pages.
     return word.islower() or word.istitle() or word.isupper()
 
 

@@ -16,7 +16,8 @@ from controller.config.text import marked_encoding, read_bytes
 from controller.description import Declared, Description
 
 MAX_EDS_BYTES = 8 * 1024 * 1024
-_MAX_OBJECTS = 100_000  # A few lines can declare hundreds of entries, so the size is no limit.
+# A few lines can declare hundreds of entries, so the limit on file size is not enough.
+_MAX_OBJECTS = 100_000
 _Section = Mapping[str, str]
 
 _HEADING = re.compile(r"\[\s*([^\[\]]+?)\s*\]\s*(;.*)?")
@@ -34,7 +35,7 @@ _OBJECT_LISTS = ("mandatoryobjects", "optionalobjects", "manufacturerobjects")
 
 
 def read_description(path: Path, node_id: int = 1) -> Description:
-    """`node_id` takes the place of $NODEID in the file's values."""
+    """Read an EDS or DCF file. `node_id` replaces $NODEID in the file's values."""
     sections = _sections(read_bytes(path, MAX_EDS_BYTES, "an .eds or .dcf file"))
     flaws: list[str] = []
     objects: dict[int, Declared] = {}
@@ -70,7 +71,7 @@ def standard_part(description: Description) -> Description:
 
 @lru_cache(maxsize=16)  # The axes of a machine often share one file.
 def _sections(raw: bytes) -> dict[str, dict[str, str]]:
-    """The names of sections and keys come out in lower case."""
+    """Parse the file into its sections. Section names and keys are returned in lower case."""
     try:
         text = raw.decode(marked_encoding(raw) or "utf-8")
     except UnicodeDecodeError:
@@ -108,6 +109,7 @@ def _entries(sections: Mapping[str, _Section]) -> Iterator[tuple[int, str, _Sect
 
 
 def _declared(key: int, section: _Section, node_id: int) -> Declared:
+    """Build the object that one section declares. Raise `ValueError` for a bad type or access."""
     data_type = _number(section.get("datatype", ""))
     access = section.get("accesstype", "").lower()
     if data_type is None:
@@ -146,7 +148,7 @@ def _declared(key: int, section: _Section, node_id: int) -> Declared:
 
 
 def _sum(text: str, node_id: int) -> int | None:
-    """The value of a number, or of a formula such as $NODEID+0x200."""
+    """Return the value of a number or of a formula such as $NODEID+0x200. None if it is invalid."""
     total = 0
     for term in text.lower().removeprefix("+").split("+"):
         value = node_id if term.strip() == "$nodeid" else _number(term)
@@ -167,7 +169,7 @@ def _number(text: str) -> int | None:
 def _implied_pdos(
     about: _Section, objects: Mapping[int, Declared], node_id: int
 ) -> Iterator[Declared]:
-    """A file with CompactPDO may give only the number of its PDOs, and not describe them."""
+    """Yield the PDO objects that a file with CompactPDO counts but does not describe."""
     present = _number(about.get("compactpdo", "")) or 0  # It has one bit for each sub-index.
     for count, first, can_id in (("nrofrxpdo", 0x1400, 0x200), ("nroftxpdo", 0x1800, 0x180)):
         for number in range(min(_number(about.get(count, "")) or 0, 512) if present else 0):

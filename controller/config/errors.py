@@ -10,7 +10,7 @@ _MAX_SHOWN = 60  # characters of a value or a key
 
 
 class ConfigError(ValueError):
-    """Everything that is wrong with a file, one line a problem."""
+    """Lists everything that is wrong with a file, with one line for each problem."""
 
     def __init__(self, *problems: str) -> None:
         if len(problems) > MAX_PROBLEMS:
@@ -39,12 +39,13 @@ def show_value(value: object) -> str:
 
 
 def show_key(path: KeyPath) -> str:
-    """Tables of a list count from 1, as a reader of the file would count them."""
+    """Format a key path for a message. List entries are numbered from 1, as a user counts them."""
     parts = (f"[{part + 1}]" if isinstance(part, int) else f".{shorten(part)}" for part in path)
     return "".join(parts).removeprefix(".")
 
 
 def suggest(typed: object, choices: Iterable[str]) -> str:
+    """Return a sentence that suggests the closest choice, or lists all choices if none is close."""
     choices = list(choices)
     word = (typed if isinstance(typed, str) else show_value(typed))[:_MAX_SHOWN].casefold()
     without_unit = [choice for choice in choices if choice.startswith(f"{word}_")]

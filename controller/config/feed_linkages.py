@@ -17,7 +17,10 @@ _require_full_turn = lru_cache(maxsize=128)(require_full_turn)  # feeds often sh
 def feed_linkages(
     feeds: Mapping[str, FeedTable], machine_path: Path, folder: Path
 ) -> dict[str, LinkageFile]:
-    """By feed. `folder` is where a bare name is looked up."""
+    """Return each feed's linkage, keyed by feed name.
+
+    A linkage name without .toml is looked up in `folder`.
+    """
     linkages: dict[str, LinkageFile] = {}
     problems = []
     for name, table in feeds.items():

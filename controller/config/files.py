@@ -1,4 +1,4 @@
-"""Where machines and recipes are kept."""
+"""Finds, loads and saves machine files and recipe files."""
 
 import re
 from collections.abc import Mapping
@@ -25,16 +25,19 @@ _WINDOWS_DEVICE = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?", re.IGNOREC
 
 
 def machine_file(path: MachinePath) -> Path:
-    """The file that `--config` means: the shipped one, a folder's machine.toml, or itself."""
+    """Return the machine file that `--config` refers to.
+
+    No path means the shipped file, and a folder means the machine.toml inside it.
+    """
     path = Path(path or shipped_dir())
     return path / "machine.toml" if path.is_dir() else path
 
 
 def load_machine(config: MachinePath = None, overrides: Mapping[str, Any] | None = None) -> Machine:
-    """`overrides` are nested file keys, merged over the file's."""
+    """Load the machine. `overrides` are nested tables whose values replace those in the file."""
     path = machine_file(config)
     file = read_machine_file(path, overrides)
-    # A machine file that was copied alone goes on using the shipped linkages.
+    # If there is no linkages folder beside the machine file, use the shipped linkages.
     home = path.parent if (path.parent / "linkages").is_dir() else shipped_dir()
     linkages = feed_linkages(file.running_feeds, path, home / "linkages")
     return file.to_si(path.absolute().parent, linkages, _descriptions(file, path))
@@ -45,12 +48,12 @@ def read_machine_file(path: Path, overrides: Mapping[str, Any] | None = None) ->
 
 
 def machine_table(path: Path, overrides: Mapping[str, Any]) -> dict[str, Any]:
-    """The keys of a machine file, with the overrides laid over them."""
+    """Return the table of a machine file, with the overrides merged into it."""
     return merge_tables(in_the_overrides_form(read_toml(path), overrides), overrides)
 
 
 def _descriptions(file: MachineFile, path: Path) -> dict[str, Description]:
-    """Read the `eds` file of each node. The result is by the node's name."""
+    """Read the `eds` file of each node. The result is keyed by node name."""
     descriptions, problems = {}, []
     for place, table in file.nodes().items():
         if table.eds is None or file.drives != "serial":
@@ -70,9 +73,10 @@ def list_recipes(config: MachinePath = None) -> list[str]:
 
 
 def load_recipe(name: str, config: MachinePath = None) -> Recipe:
-    """`name` is one of `list_recipes`, or the path of a .toml file.
+    """Load a recipe. `name` is a name from `list_recipes`, or the path of a .toml file.
 
-    A name from the network must be checked against `list_recipes` first.
+    Check a name from the network against `list_recipes` first, or a client could open any .toml
+    file.
     """
     known = _recipe_files(config)
     if name.lower().endswith(".toml"):
@@ -89,7 +93,7 @@ def load_recipe(name: str, config: MachinePath = None) -> Recipe:
 
 
 def load_machine_and_recipe(config: MachinePath, name: str) -> tuple[Machine, Recipe]:
-    """Both, with the problems of both files in one error."""
+    """Load the machine and the recipe. One error reports the problems of both files."""
     problems: list[str] = []
     try:
         machine = load_machine(config)
@@ -107,7 +111,7 @@ def load_machine_and_recipe(config: MachinePath, name: str) -> tuple[Machine, Re
 
 
 def save_recipe(recipe: Recipe, config: MachinePath = None) -> Path:
-    """Write it under its name in recipes/ beside the machine file, and return the path."""
+    """Write the recipe under its name in recipes/ beside the machine file, and return the path."""
     folder = _recipe_dir(config)
     name = recipe.name
     if not _RECIPE_NAME.fullmatch(name) or _WINDOWS_DEVICE.fullmatch(name) or ".toml" in fold(name):
@@ -122,7 +126,10 @@ def save_recipe(recipe: Recipe, config: MachinePath = None) -> Path:
 
 
 def write_recipe(recipe: Recipe, path: Path, height_note: str | None = None) -> None:
-    """Atomic, and keeps an existing file's comments. What could not be loaded is not written."""
+    """Write a recipe file atomically, keeping the comments of an existing file.
+
+    Raises `ConfigError`, and writes nothing, if the result could not be loaded again.
+    """
     from controller.config.writing import write_table  # tomlkit is slow to import
 
     table = recipe_table(recipe)

@@ -29,7 +29,7 @@ def refresh(page: str) -> str:
 
 
 def key_tables(model: type[BaseModel]) -> str:
-    """One table for each model; places in the file that share a model share its table."""
+    """Return a Markdown table for each model. Sections that use the same model share a table."""
     places: dict[type[BaseModel], list[str]] = {}
     for place, table in _tables(model, ""):
         places.setdefault(table, []).append(place)
@@ -48,7 +48,10 @@ def key_tables(model: type[BaseModel]) -> str:
 
 
 def _without_repeats(rows: list[str], earlier: dict[str, list[str]]) -> tuple[list[str], list[str]]:
-    """A sentence that stands for the opening rows of an earlier table, and the other rows."""
+    """Replace the opening rows with a reference to an earlier table that starts the same way.
+
+    Returns the lines of that reference, if any, and the rows that remain.
+    """
     for name, others in earlier.items():
         shared = list(takewhile(lambda pair: pair[0] == pair[1], zip(rows, others, strict=False)))
         if len(shared) >= _LEAST_SHARED:
@@ -60,7 +63,7 @@ def _without_repeats(rows: list[str], earlier: dict[str, list[str]]) -> tuple[li
 
 
 def _inner(field: FieldInfo) -> list[tuple[str, type[BaseModel]]]:
-    """The models of the tables under a key, each with what it adds to the key's name."""
+    """Return the models of the tables nested under a key, each with a suffix for the key's name."""
     found = []
     for option in options(field.annotation):
         suffix = ".NAME" if get_origin(option) is dict else ""

@@ -27,7 +27,8 @@ from controller.description import Description
 from controller.machine import Machine
 
 MAX_FEEDS = 76
-_NODE_NAME = re.compile(r"[A-Za-z][A-Za-z0-9_-]{0,23}")  # it names columns and OPC UA nodes
+# Node names are used in column names and OPC UA node ids, so their characters are limited.
+_NODE_NAME = re.compile(r"[A-Za-z][A-Za-z0-9_-]{0,23}")
 
 
 class MachineFile(VersionedFile):
@@ -116,7 +117,7 @@ class MachineFile(VersionedFile):
         return {name: table for name, table in self.io.items() if fold(name) in wired}
 
     def nodes(self) -> dict[str, NodeTable]:
-        """The devices that are in use, by their place in the file."""
+        """Return the devices in use, keyed by their table's path in the file, such as `axis.j1`."""
         groups: dict[str, Mapping[str, NodeTable]] = {
             "axis": self.axis.by_name(),
             "feed": self.running_feeds,
@@ -133,7 +134,7 @@ class MachineFile(VersionedFile):
         for place, axis in self.nodes().items():
             port, node_id = getattr(axis, "port", None), getattr(axis, "node_id", None)
             if port is None or node_id is None:
-                continue  # left out or already refused; the other axes can still be compared
+                continue  # The key is missing or invalid. The other nodes can still be compared.
             owner = owners.setdefault((fold(port), node_id), place)
             if owner != place:
                 yield (
@@ -161,7 +162,11 @@ class MachineFile(VersionedFile):
         linkages: Mapping[str, LinkageFile],
         descriptions: Mapping[str, Description],
     ) -> Machine:
-        """`folder` is where the paths in the file start. The other two are by the node's name."""
+        """Build the `Machine` in SI units.
+
+        Relative paths in the file start at `folder`. `linkages` and `descriptions` are keyed by
+        node name.
+        """
         loop, serial = self.loop.to_si(), self.drives == "serial"
         axis, feeds = self.axis, self.running_feeds
         axes = tuple(
@@ -175,7 +180,8 @@ class MachineFile(VersionedFile):
         in_use = {each.drive.port for each in axes} | {module.port for module in modules}
         ports = (table.to_si(fold(name)) for name, table in self.port.items())
         return Machine(
-            name=normalize("NFC", self.name),  # macOS stores accents apart
+            # macOS may store an accent as a separate character, and NFC joins it to its letter.
+            name=normalize("NFC", self.name),
             torque_rule=self.torque_rule,
             loop=loop,
             arm=self.arm.to_si((axis.j1.to_joint(), axis.j2.to_joint(), axis.j3.to_joint())),

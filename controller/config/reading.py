@@ -13,7 +13,8 @@ from controller.config.errors import ConfigError, KeyPath, show_key, show_value,
 from controller.config.spelling import Speller, choices, fold, is_model, keys, options
 from controller.config.text import read_toml
 
-Conflicts = Iterator[tuple[str, str]]  # a dotted key below the table; the cause and the remedy
+# Each item is a dotted key, relative to the table, and a message with the cause and the remedy.
+Conflicts = Iterator[tuple[str, str]]
 Model = TypeVar("Model")
 _BOUNDS = {"gt": "above", "ge": "at least", "lt": "below", "le": "at most"}
 
@@ -26,7 +27,11 @@ class FileModel(BaseModel):
     )
 
     def conflicts(self) -> Conflicts:
-        """Problems between keys. Unlike a validator's, they are reported with all the others."""
+        """Yield the problems that involve more than one key.
+
+        Unlike errors from a pydantic validator, these are reported together with all other
+        problems.
+        """
         return iter(())
 
 
@@ -43,20 +48,24 @@ def _refuse_metres(value: float) -> float:
     return value
 
 
-# For a position or a travel that may be 0, so that no lower bound can catch metres.
+# Use this for a position or travel that may be 0. A lower bound cannot then detect a value that was
+# written in metres by mistake.
 Millimetres = Annotated[float, AfterValidator(_refuse_metres)]
-# Of an axis or a port, which a machine holds in lower case.
+# The name of an axis or a port. `Machine` stores these names in lower case.
 Name = Annotated[str, AfterValidator(fold)]
 
 
 def in_any_case(words: Iterable[str]) -> AfterValidator:
-    """Gives a known word its own spelling, and leaves any other as it is."""
+    """Return a validator that corrects the letter case of known words, and leaves others alone."""
     known = {fold(word): word for word in words}
     return AfterValidator(lambda typed: known.get(fold(typed), typed))
 
 
 def read_file(path: Path, model: type[Model], overrides: Mapping[str, Any] | None = None) -> Model:
-    """`model` is a `FileModel`, or a union of them that a key such as `kind` tells apart."""
+    """Read a TOML file into `model`, or raise a `ConfigError` that lists every problem.
+
+    `model` is a `FileModel`, or a union of them in which a key such as `kind` selects one.
+    """
     return read_whole(merge_tables(read_toml(path), overrides or {}), model, path)
 
 
@@ -115,7 +124,10 @@ def merge_tables(table: dict[str, Any], overrides: Mapping[str, Any]) -> dict[st
 
 
 def refuse_newer(table: dict[str, Any], model: Any, source: str) -> None:
-    """Comes first and alone: a newer file's other keys would only add noise."""
+    """Raise `ConfigError` if the file's format version is newer than this release can read.
+
+    Call this before the other checks, whose messages about a newer file would only confuse.
+    """
     field = keys(options(model)[0]).get("version")
     newest = field.default if field and isinstance(field.default, int) else 1
     for key, value in table.items():
@@ -128,7 +140,7 @@ def refuse_newer(table: dict[str, Any], model: Any, source: str) -> None:
 
 
 def _place(details: ErrorDetails, speller: Speller) -> KeyPath:
-    """Pydantic's location, without the names of union members that it puts among the keys."""
+    """Return an error's key path, without the names of union members that pydantic inserts."""
     path: KeyPath = ()
     for part in details["loc"]:
         if (*path, part) in speller.typed or (
@@ -144,6 +156,7 @@ def _overlap(path: KeyPath, known: KeyPath, speller: Speller) -> bool:
 
 
 def _explain(details: ErrorDetails, path: KeyPath, speller: Speller) -> str:
+    """Turn a pydantic error into a message that gives the cause and the remedy."""
     kind, value = details["type"], details["input"]
     field = speller.fields.get(path)
     if kind == "missing":
@@ -196,7 +209,7 @@ def _find_conflicts(
         if (*path, field.alias or name) in speller.problems:
             vars(partial).pop(name, None)
     if isinstance(partial, FileModel):
-        # A rule that needs a refused key waits until that key is mended.
+        # A rule that reads an invalid key fails here. Skip it until the user corrects that key.
         with suppress(*((AttributeError, TypeError) if speller.problems else ())):
             for key, cause in partial.conflicts():
                 found.append(((*path, *key.split(".")), cause))

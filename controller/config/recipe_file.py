@@ -9,7 +9,7 @@ from pydantic import Field
 from controller.config.reading import Conflicts, FileModel, Millimetres, VersionedFile
 from trajectories.fill.recipe import PhaseShares, Recipe
 
-# File key: the field of `Recipe`, and how many of the key's units make one SI unit.
+# Maps each file key to its field in `Recipe` and to the number of file units per SI unit.
 _UNITS = {
     "bottles_per_min": ("rate", 60.0),
     **{
@@ -97,7 +97,8 @@ def recipe_table(recipe: Recipe) -> dict[str, Any]:
     """A recipe in the file's keys and units."""
     table: dict[str, Any] = {"version": 1, "nozzles": recipe.nozzles}
     for key, (field, scale) in _UNITS.items():
-        value = float(f"{getattr(recipe, field) * scale:.12g}")  # drops the scaling's round-off
+        # Rounding to 12 digits removes the floating-point error of the unit conversion.
+        value = float(f"{getattr(recipe, field) * scale:.12g}")
         table[key] = int(value) if value.is_integer() else value
     if not recipe.edge_time:
         del table["edge_s"]

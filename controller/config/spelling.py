@@ -1,4 +1,4 @@
-"""Brings keys and values, as people type them, to the spelling that a model expects."""
+"""Converts keys and values from the way people type them to the form that a model expects."""
 
 import re
 import unicodedata
@@ -22,6 +22,7 @@ MAY_BE_FRACTION = (
 
 
 def fold(word: str) -> str:
+    """Normalise a word for comparison, ignoring letter case, outer spaces and Unicode form."""
     return unicodedata.normalize("NFKC", word).strip().casefold()
 
 
@@ -55,7 +56,7 @@ def keys(model: type[BaseModel]) -> dict[str, FieldInfo]:
 
 
 class Speller:
-    """Walks a file beside its model, and notes which model and field each place belongs to."""
+    """Normalises a file's keys and values, and records the model and field of each key path."""
 
     def __init__(self) -> None:
         self.problems: dict[KeyPath, str] = {}
@@ -64,6 +65,7 @@ class Speller:
         self.models: dict[KeyPath, type[BaseModel]] = {}
 
     def respell(self, value: Any, annotation: Any, path: KeyPath = ()) -> Any:
+        """Return `value` in the form that `annotation` expects. Add any problems to `problems`."""
         self.typed[path] = value
         allowed = options(annotation)
         if not isinstance(value, dict | list):
@@ -106,7 +108,7 @@ class Speller:
     def _discriminate(
         self, table: dict[str, Any], models: list[type[BaseModel]], path: KeyPath
     ) -> type[BaseModel] | None:
-        """Choose among models by the key that each of them fixes to its own values."""
+        """Choose a model by the key, such as `kind`, that has different fixed values in each."""
         for key in keys(models[0]):
             tags = [choices(keys(m)[key].annotation) if key in keys(m) else [] for m in models]
             by_tag = {fold(str(t)): m for m, own in zip(models, tags, strict=True) for t in own}
@@ -124,6 +126,7 @@ class Speller:
         raise TypeError(f"no key tells {[model.__name__ for model in models]} apart")
 
     def _scalar(self, value: Any, allowed: list[Any], path: KeyPath) -> Any:
+        """Convert one value to an allowed choice, boolean or number, or else leave it as text."""
         numeric = int in allowed or float in allowed
         if isinstance(value, bool) and numeric and bool not in allowed:
             self.problems[path] = "not a number. Write a number"
@@ -144,6 +147,7 @@ class Speller:
         return value
 
     def _number(self, word: str, path: KeyPath) -> float | None:
+        """Parse a number written as text. If it is invalid, record a problem and return None."""
         may_be_fraction = path in self.fields and MAY_BE_FRACTION in self.fields[path].metadata
         fraction = _FRACTION.fullmatch(word) if may_be_fraction else None
         if fraction and int(fraction[2]):

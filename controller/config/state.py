@@ -1,4 +1,4 @@
-"""The one folder for what the daemon writes."""
+"""Finds the state folder, which holds everything that the daemon writes."""
 
 import os
 import sys
@@ -11,13 +11,17 @@ from controller.config.shipped import shipped_dir
 
 
 def state_dir(machine_path: Path | None = None, option: Path | None = None) -> Path:
-    """`option` is `--state`, which wins over the machine file. The folder may not exist yet."""
+    """Return the state folder, which may not exist yet.
+
+    `option` is the value of `--state`, and takes precedence over the machine file.
+    """
     if option is not None:
         return option.absolute()
     path = machine_file(machine_path).absolute()
     key = read_file(path, MachineFile).records.state_dir
     if not key and path.resolve().is_relative_to(shipped_dir()):
-        return _user_state_home() / "fillctl"  # an upgrade replaces the package's folder
+        # Do not keep state inside the package's folder, because an upgrade replaces that folder.
+        return _user_state_home() / "fillctl"
     return path.parent / os.path.expanduser(key or "state")  # noqa: PTH111 (Path's may raise)
 
 

@@ -1,4 +1,4 @@
-"""From a file's bytes to TOML tables, however an editor saved it."""
+"""Decodes and parses a TOML file, whichever encoding and line ends an editor saved it with."""
 
 import codecs
 import re
@@ -9,19 +9,23 @@ from typing import Any
 from controller.config.code_pages import is_chinese, is_western
 from controller.config.errors import ConfigError, shorten
 
-TOML_FILES = "[!.]*.[tT][oO][mM][lL]"  # not hidden ones, such as macOS leaves on a USB stick
+# This pattern skips hidden files, such as those that macOS leaves on a USB stick.
+TOML_FILES = "[!.]*.[tT][oO][mM][lL]"
 MAX_FILE_BYTES = 256 * 1024
-_MAX_LINE = 4096  # characters: parsing a dotted key costs the square of its length
-_MARKS = (  # UTF-32's marks begin like UTF-16's, so they come first
+# In characters. The time to parse a dotted key grows with the square of its length.
+_MAX_LINE = 4096
+# UTF-32 is tested first, because its little-endian byte order mark starts like UTF-16's.
+_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
-_CODE_PAGES = {"gb18030": is_chinese, "cp1252": is_western}  # the first is a superset of GBK
-# Strings and comments are matched only so that nothing inside them is touched. A string that is
-# never closed is taken whole, or each of its quotes would start another search of the line.
+_CODE_PAGES = {"gb18030": is_chinese, "cp1252": is_western}  # GB 18030 includes GBK.
+# Strings and comments are matched only so that nothing inside them is changed. An unclosed string
+# is matched to the end of its line. Otherwise each quote in it would start a new search of the
+# line, which is slow.
 _REPAIRABLE = re.compile(
     r'''"""[\s\S]*?"""|\'\'\'[\s\S]*?\'\'\'|"(?:[^"\\\n]|\\.)*"?|'[^'\n]*'|\#.*'''
     r"|=[ \t]*(?P<bare>[-+]?\d[\d.]*(?:,\d[\d.]*)+(?:[eE][-+]?\d+)?"
@@ -36,7 +40,7 @@ def read_toml(path: Path) -> dict[str, Any]:
 
 
 def read_text(path: Path) -> tuple[str, str]:
-    """The file as standard TOML with LF line ends, and the encoding that it is in."""
+    """Return the file's text as standard TOML with LF line ends, and the file's encoding."""
     raw = read_bytes(path, MAX_FILE_BYTES, "a .toml file")
     encoding = marked_encoding(raw)
     try:
@@ -70,13 +74,18 @@ def marked_encoding(raw: bytes) -> str | None:
     for mark, encoding in _MARKS:
         if raw.startswith(mark):
             return encoding
-    if b"\0" in raw[:2]:  # UTF-16 without a mark: our files begin with an ASCII character
+    if b"\0" in raw[:2]:
+        # This is UTF-16 with no byte order mark, since our files begin with an ASCII character.
         return "utf-16-le" if raw[0] else "utf-16-be"
     return None
 
 
 def _read_code_page(path: Path, raw: bytes, line: int) -> tuple[str, str]:
-    """Accept a legacy code page if only comments depend on it, or it alone gives sensible text."""
+    """Decode a file that is not UTF-8, and return its text and its encoding.
+
+    A legacy code page is accepted if all non-ASCII text is in comments, or if it is the only code
+    page that gives sensible text.
+    """
     readings = {}
     failure = ConfigError(f"{path}: line {line} is not UTF-8, GBK or Windows-1252. Save as UTF-8")
     for encoding in _CODE_PAGES:
@@ -107,12 +116,19 @@ def _without_comments(text: str) -> str:
 
 
 def _is_utf8(raw: bytes) -> bool:
-    """True of a UTF-8 file's values when a comment was pasted in from another code page."""
+    """True if the bytes are valid UTF-8.
+
+    This detects a UTF-8 file in which only a comment was pasted from another code page.
+    """
     return raw.decode("utf-8", "ignore").encode() == raw
 
 
 def _repair(text: str) -> str:
-    """Quote what TOML would reject, such as 1,8 or TRUE, so that its key can judge it."""
+    """Put quotes around values that TOML would reject, such as 1,8 or TRUE.
+
+    Each key can then accept the value or give its own message. Line ends and spaces are normalised
+    too.
+    """
 
     def replace(match: re.Match[str]) -> str:
         if match["space"]:

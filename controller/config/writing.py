@@ -1,4 +1,4 @@
-"""Rewrites a user's file without losing their comments, and never leaves half of one."""
+"""Rewrites a user's file atomically, and keeps their comments."""
 
 from collections.abc import Mapping, MutableMapping
 from pathlib import Path
@@ -10,15 +10,18 @@ from controller.atomic_file import write_atomically
 from controller.config.spelling import fold
 from controller.config.text import read_text, read_toml
 
-Comments = Mapping[tuple[str, ...], str]  # by the path of a key: what to say after its value
-_OUR_COMMENT = "# fillctl: "  # it replaces our earlier one, and follows the user's
+# Maps the path of a key to the comment that is written after its value.
+Comments = Mapping[tuple[str, ...], str]
+# A comment with this prefix replaces our earlier one, and is placed after the user's comment.
+_OUR_COMMENT = "# fillctl: "
 
 
 def write_table(path: Path, table: Mapping[str, Any], comments: Comments | None = None) -> None:
     """Make the file hold exactly `table`. An existing file keeps its comments and encoding."""
     text, encoding = "", "utf-8"
     if path.exists():
-        read_toml(path)  # refuses, by line, a file whose comments could not be kept
+        # Invalid TOML raises an error here that names the line, so its comments are not lost.
+        read_toml(path)
         text, encoding = read_text(path)
     document = tomlkit.parse(text)
     _update(document, table)
@@ -32,7 +35,7 @@ def write_table(path: Path, table: Mapping[str, Any], comments: Comments | None 
 
 
 def find_item(document: Any, keys: tuple[str, ...]) -> Any:
-    """In whatever letter case the file spells the keys. A `KeyError` if it lacks one."""
+    """Return the item at `keys`, ignoring letter case. Raises `KeyError` if a key is missing."""
     for key in keys:
         document = document[{fold(typed): typed for typed in document}[key]]
     return document

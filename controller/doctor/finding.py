@@ -1,4 +1,4 @@
-"""One thing that the doctor looked at."""
+"""The result of one check by `fillctl doctor`."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,7 +14,7 @@ class Finding:
 
 
 def read_setting(path: Path) -> str:
-    """A line of /sys or /proc; nothing where this host has none."""
+    """Return the text of a file in /sys or /proc, or an empty string if it cannot be read."""
     try:
         return path.read_text(errors="replace").strip()
     except OSError:

@@ -1,4 +1,4 @@
-"""The host's settings that decide how late the loop wakes."""
+"""Checks the host settings that affect how late the control loop wakes up."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -21,7 +21,7 @@ def priority_finding(wanted: int, granted: bool) -> Finding:
 
 
 def host_findings(root: Path) -> Iterator[Finding]:
-    """`root` holds sys/ and proc/."""
+    """Check the kernel and the CPU governor. `root` is the folder that contains sys/ and proc/."""
     yield _kernel(root)
     yield _governor(root)
 

@@ -1,4 +1,4 @@
-"""Each configured port. Nothing but a version query is sent, and never to a port in use."""
+"""Checks each configured port. It sends only a version query, and never to a port in use."""
 
 import os
 import re
@@ -17,7 +17,8 @@ from controller.machine import Machine, Port
 
 IN_USE = "in use"
 ANSWER_TIME = 0.4  # s
-# No bare return comes first: it could complete a frame that a crash left half written.
+# No carriage return is sent before the query. It could complete a frame that a crashed program left
+# half written, and the adapter would then send that frame.
 _VERSION_QUERY = b"V\r"
 _REFUSAL = b"\a"
 _FRAME = re.compile(rb"[tTrR][0-9A-Fa-f]{4,}|[zZ]")
@@ -47,7 +48,7 @@ def port_findings(machine: Machine, port: Port, root: Path) -> Iterator[Finding]
 
 
 def _interface(subject: str, port: Port, root: Path) -> Iterator[Finding]:
-    """Opening a CAN interface sends nothing."""
+    """Check a SocketCAN interface. This is safe, because opening an interface sends nothing."""
     try:
         open_socketcan(port).close()
     except OSError as error:
@@ -86,6 +87,7 @@ def _budget(subject: str, machine: Machine, port: Port) -> Finding:
 
 
 def _adapter(subject: str, port: Port, root: Path) -> Finding:
+    """Check that a serial device is an SLCAN adapter, unless another program is using it."""
     device = port.device
     if os.path.exists(device) and not _real(port).is_char_device():  # noqa: PTH110 - never raises
         return Finding(
@@ -110,14 +112,19 @@ def _adapter(subject: str, port: Port, root: Path) -> Finding:
 
 
 def _user(device: Path, root: Path) -> str:
-    """A process that has the device open. Not all of them lock it, and not all can be seen."""
+    """Name a process that has the device open, or return an empty string if none is found.
+
+    This search is needed because not every program locks the device. It misses processes that we
+    have no permission to inspect.
+    """
     for process in root.glob("proc/[0-9]*"):
         held = set()
         with suppress(OSError):
             for descriptor in (process / "fd").iterdir():
                 with suppress(OSError):
                     held.add(descriptor.readlink())
-        # Whoever made a pty keeps both its ends open, and is the adapter rather than its user.
+        # The process that created a pty keeps both ends open. It simulates the adapter, so it does
+        # not count as a user of the port.
         maker = device.parent.name == "pts" and any(path.name == "ptmx" for path in held)
         if device in held and not maker:
             return f"{shorten(read_setting(process / 'comm'))} (process {process.name})"
@@ -126,7 +133,7 @@ def _user(device: Path, root: Path) -> str:
 
 def _ask_version(subject: str, device: str, stream: ByteStream) -> Finding:
     heard = b""
-    for _ in range(2):  # leftovers in the adapter spoil the first query
+    for _ in range(2):  # Ask twice, because old bytes in the adapter can corrupt the first query.
         stream.write(_VERSION_QUERY)
         answer = b""
         deadline = time.monotonic() + ANSWER_TIME
@@ -134,7 +141,8 @@ def _ask_version(subject: str, device: str, stream: ByteStream) -> Finding:
             time.sleep(0.01)
             answer = (answer + stream.read())[-READ_SIZE:]
             for line in answer.split(b"\r")[:-1]:
-                if re.fullmatch(rb"[Vv][ -~]{2,}|[0-9a-f]{7}[ -~]+", line):  # the latter: CANable
+                if re.fullmatch(rb"[Vv][ -~]{2,}|[0-9a-f]{7}[ -~]+", line):
+                    # The second pattern matches the answer of a CANable adapter.
                     return Finding(subject, "ok", f"{device} answers {shorten(line.decode())}")
         heard += answer
     if _REFUSAL in heard or any(map(_FRAME.fullmatch, heard.split(b"\r"))):

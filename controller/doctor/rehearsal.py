@@ -1,4 +1,4 @@
-"""The real core in a dry cycle, over drives that do exactly as they are told. Nothing moves."""
+"""Runs the real core through a dry cycle with ideal simulated drives. Nothing moves."""
 
 from controller.core.messages import Action, Command, Mode
 from controller.core.packml import State
@@ -9,7 +9,7 @@ from trajectories.arm.kinematics import Kinematics
 from trajectories.fill.recipe import Recipe
 from trajectories.linkages.dynamics import crank_table
 
-_MOST_TICKS = 30_000  # of waiting for the first dive
+_MOST_TICKS = 30_000  # the most ticks to wait for the first cycle to start
 
 
 class ObedientDrives:
@@ -45,7 +45,7 @@ class ObedientDrives:
 
 
 class Rehearsal:
-    """It keeps its own time, so no stall of the host makes it abort."""
+    """Runs the core on simulated time, so that a stall of the host cannot make it abort."""
 
     def __init__(self, machine: Machine, recipe: Recipe) -> None:
         self._tick = Tick(machine, recipe, ObedientDrives(machine, recipe))

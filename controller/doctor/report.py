@@ -1,4 +1,4 @@
-"""The whole examination, and what `fillctl doctor` prints."""
+"""Runs all the checks of `fillctl doctor`, and formats their results."""
 
 from dataclasses import asdict
 from pathlib import Path
@@ -30,7 +30,8 @@ def examine(machine: Machine, recipe: Recipe, seconds: float) -> dict[str, Any]:
         ports.append(Finding("gateway", "warn", "not contacted, so its delay is not known", remedy))
     priority = machine.loop.priority
     if priority > 1 and any(IN_USE in finding.found for finding in ports):
-        priority -= 1  # a daemon may be filling bottles, and must not wait for us
+        # A daemon may be filling bottles, so measure at a lower priority and do not delay it.
+        priority -= 1
     timing = measure(machine.loop.period, priority, seconds, Rehearsal(machine, recipe).step)
     findings = [priority_finding(priority, timing.realtime), *host_findings(ROOT), *ports]
     return summarise(machine, timing, findings, seconds)

@@ -1,4 +1,4 @@
-"""How late the real loop wakes on this host, what its tick costs, and the rates that follow."""
+"""Measures wake-up lateness and tick time on this host, and judges which loop rates it can hold."""
 
 import asyncio
 import gc
@@ -15,14 +15,16 @@ from controller.runtime.priority import drop_priority, take_priority
 from controller.runtime.timer import Metronome
 
 RATES = (1000, 500, 250, 200, 100)  # Hz
-TICK_OVER_CORE = 2.5  # the whole tick, with the codec, the ports and the black box
-MOST_BUSY = 0.8  # of a period, for waking late and then ticking
-LONGEST_STALL = 0.4  # of the watchdog time; after that the core shuts the valves
+# Estimated ratio of a whole tick (with frame coding, port I/O and the black box) to the core alone.
+TICK_OVER_CORE = 2.5
+MOST_BUSY = 0.8  # fraction of a period that wake-up lateness and the tick may use together
+# As a fraction of the watchdog time. After a longer stall the core shuts the valves.
+LONGEST_STALL = 0.4
 
 
 @dataclass(frozen=True, slots=True)
 class Spread:
-    """Seconds."""
+    """The median, 99th percentile and maximum of a measured time, in seconds."""
 
     median: float
     p99: float
@@ -43,12 +45,12 @@ class Timing:
 
     @property
     def needed(self) -> float:
-        """Seconds from a deadline to the end of its tick, in all but the rarest cases."""
+        """Seconds from a deadline to the end of its tick, estimated from the 99th percentiles."""
         return self.lateness.p99 + TICK_OVER_CORE * self.core.p99
 
 
 def measure(period: float, priority: int, seconds: float, work: Callable[[], None]) -> Timing:
-    """As the daemon runs: the same timer and priority, and no garbage collector."""
+    """Time `work` with the daemon's cycle timer, at `priority`, with the garbage collector off."""
     take_priority(priority)
     realtime = False
     if sys.platform == "linux" and priority:
@@ -65,7 +67,10 @@ def measure(period: float, priority: int, seconds: float, work: Callable[[], Non
 def summarise_beats(
     beats: Sequence[tuple[float, float, float]], period: float, realtime: bool
 ) -> Timing:
-    """`beats`: deadline, lateness and work. A skipped deadline is as late as the next beat."""
+    """Summarise the ticks in `beats`, each given as (deadline, lateness, work time) in seconds.
+
+    A skipped deadline counts as late by the time until the next tick that ran.
+    """
     lateness: list[float] = []
     expected = 0.0
     for deadline, late, _ in beats:
@@ -98,7 +103,7 @@ async def _beat(
 
 
 def host_objection(machine: Machine, timing: Timing, rate: float) -> str:
-    """Why this host cannot hold the rate; nothing if it can."""
+    """Return why this host cannot hold the rate, or an empty string if it can."""
     watchdog = machine.loop.watchdog
     if timing.lateness.worst > LONGEST_STALL * watchdog:
         return (
@@ -114,7 +119,7 @@ def host_objection(machine: Machine, timing: Timing, rate: float) -> str:
 
 
 def objection(machine: Machine, timing: Timing, rate: float) -> str:
-    """The host's, or else that of the ports or the watchdog."""
+    """Return why the host, ports, watchdog or gateway cannot hold the rate. Empty if all can."""
     if host := host_objection(machine, timing, rate):
         return host
     at_rate = replace(machine, loop=replace(machine.loop, period=1.0 / rate))

@@ -1,5 +1,5 @@
-"""How identification gives up."""
+"""The error that identification raises when it fails."""
 
 
 class IdentifyError(Exception):
-    """The run or the fit failed, and nothing was written. The arguments say why, a line each."""
+    """The run or the fit failed, and nothing was written. Each argument gives one reason."""

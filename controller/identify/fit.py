@@ -1,4 +1,4 @@
-"""From measured motion to new keys for the machine file."""
+"""Fits the arm's model to measured motion, and returns new values for the machine file."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -17,8 +17,10 @@ from trajectories.arm.identification import (
 from trajectories.arm.masses import ImplausibleError, realise
 from trajectories.arm.model import JOINT_NAMES, Arm
 
-MOST_ERROR = 0.15  # of a joint's RMS torque; more, and the arm is not what the model describes
-MOST_FRICTION = 0.5  # of rated torque; more is usually a weight with the wrong sign
+# As a fraction of a joint's RMS torque. A larger error means that the model does not fit the arm.
+MOST_ERROR = 0.15
+# As a fraction of rated torque. More friction usually means that gravity has the wrong sign.
+MOST_FRICTION = 0.5
 _DIGITS = 5
 
 Keys = dict[tuple[str, str, str], float]
@@ -27,12 +29,12 @@ Keys = dict[tuple[str, str, str], float]
 @dataclass(frozen=True, slots=True)
 class Fit:
     estimate: Estimate
-    keys: Keys  # those that change, as they will be written
-    machine: Machine  # as the file will load with them
+    keys: Keys  # the keys that change, with the values that will be written
+    machine: Machine  # the machine as it will load with the new values
 
 
 def fit(config: Path | None, motion: Motion) -> Fit:
-    """Raises `IdentifyError` for a result that must not be used."""
+    """Fit masses and friction to `motion`. Raises `IdentifyError` if the result is unusable."""
     machine = load_machine(config)
     found = estimate(machine.arm, motion, [axis.motor.rated_torque for axis in machine.axes[:BELT]])
     if not found.excited.any():

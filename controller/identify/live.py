@@ -1,4 +1,4 @@
-"""An excitation run on real drives. It holds the ports, so no daemon can be running."""
+"""Runs an excitation on real drives. It needs the ports, so the daemon must not be running."""
 
 import asyncio
 import gc
@@ -19,7 +19,11 @@ from trajectories.fill.recipe import Recipe
 
 
 def run_live(machine: Machine, recipe: Recipe, plan: Plan, say: Callable[[str], None]) -> Motion:
-    """Raises `IdentifyError`. Should this process die, the drives' watchdogs stop the arm."""
+    """Move the arm through the plan, and return the measured motion.
+
+    Raises `IdentifyError` if the run ends early. If this process dies, the drives' watchdogs stop
+    the arm.
+    """
     drives = open_drives(machine)
     tick = Tick(machine, recipe, drives)
     session = Session(tick, plan)
@@ -48,7 +52,9 @@ async def _tick_until_done(period: float, tick: Tick, session: Session) -> None:
             return
         try:
             session.observe(tick.run(now, session.commands()))
-        except Exception as error:  # asyncio would log it and tick on
+        except Exception as error:
+            # End the run here. Otherwise asyncio would only log the error, and the ticks would go
+            # on.
             done.set_exception(error)
             return
         if session.ending:

@@ -1,4 +1,4 @@
-"""A seeded tour that excites the arm, every move of it proved before anything turns."""
+"""Plans random, repeatable moves that excite the arm. Each is checked before anything moves."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -17,21 +17,22 @@ from trajectories.fill.cycle import RIM_MARGIN, Cycle
 from trajectories.fill.recipe import Recipe
 from trajectories.spline import Spline, State
 
-MASS_ROOM = 1.5  # the arm may need this many times the file's torques, and no drive saturates
+# Safety factor: no drive saturates even if the real torques are this many times the model's.
+MASS_ROOM = 1.5
 HEADROOM = 0.06  # m that the wrist may rise above the recipe's start
 MOST_TILT = radians(6)
-_JOG_FACTOR = 3.0  # the fastest that a joint turns, in jog speeds
-_SLACK = 0.002  # m around the box, for a path that starts on its side
+_JOG_FACTOR = 3.0  # a joint's top speed, as a multiple of its jog speed
+_SLACK = 0.002  # m of tolerance around the box, for a path that starts on its edge
 _DURATIONS = tuple(0.5 * 1.2**step for step in range(14))  # s
-_SAMPLES = 40  # in each move
-_STOP_EVERY = 4  # samples from which a Stop is proved too
+_SAMPLES = 40  # points that are checked in each move
+_STOP_EVERY = 4  # A Stop command is also checked at every fourth sample.
 _TRIES_A_SECOND = 30
-_QUINTIC_JERK = 60.0  # distance over time cubed
+_QUINTIC_JERK = 60.0  # The peak jerk of a quintic move is this × distance / duration³.
 
 
 @dataclass(frozen=True, slots=True)
 class Box:
-    """Where the wrist stays."""
+    """The region, in m, that the wrist stays within."""
 
     left: float
     right: float
@@ -41,9 +42,9 @@ class Box:
 
 @dataclass(frozen=True, slots=True)
 class Plan:
-    tour: tuple[Stop, ...]  # from the recipe's start and back
+    tour: tuple[Stop, ...]  # begins and ends at the recipe's start pose
     box: Box
-    least_height: float  # m, of any tip above the rims
+    least_height: float  # m; the least height of any needle tip above the bottle rims
 
     @property
     def duration(self) -> float:
@@ -55,14 +56,14 @@ class Prover:
         self._machine, self._recipe = machine, recipe
         self.kinematics = Kinematics(machine.arm)
         self._torque = Dynamics(machine.arm).torque
-        # Along the belt, only where the recipe's own stroke is known to be free.
+        # Along the belt, stay within the recipe's stroke, which is known to be free of obstacles.
         right = recipe.start_x + Cycle(recipe).stroke
         self.box = Box(recipe.start_x, right, recipe.start_y, recipe.start_y + HEADROOM)
         self.least_height = max(RIM_MARGIN, recipe.clearance / 2)
         self._cos_limit = cos(machine.arm.singular_margin)
 
     def objection(self, start: Triple, stop: Stop) -> str:
-        """Why this move, or a Stop during it, is not safe; nothing if it is."""
+        """Return why this move, or a Stop during it, is unsafe. An empty string means safe."""
         duration, q1, q2, _ = stop
         way = dist(self.kinematics.wrist(*start[:2]), self.kinematics.wrist(q1, q2))
         if _QUINTIC_JERK * way / duration**3 > self._machine.arm.max_jerk:
@@ -74,6 +75,11 @@ class Prover:
         return ""
 
     def _judge(self, joints: list[State], stopping: bool) -> str:
+        """Return the limit that this joint state exceeds, or an empty string if there is none.
+
+        While `stopping`, the torque may exceed the rated torque, and speed and power are not
+        checked.
+        """
         q, qd, qdd = zip(*joints, strict=True)
         try:
             self.kinematics.check_limits(q)
@@ -105,7 +111,7 @@ class Prover:
         return self.kinematics.inverse(self._recipe.start_x, self._recipe.start_y)
 
     def quickest(self, start: Triple, goal: Triple, slower: int = 0) -> Stop | None:
-        """The shortest safe move, or one that is some steps `slower`."""
+        """Return the fastest safe move, made `slower` steps longer, or None if it is unsafe."""
         if self.objection(start, (_DURATIONS[-1], *goal)):
             return None
         for step, duration in enumerate(_DURATIONS):
@@ -116,21 +122,23 @@ class Prover:
 
 
 def _moments(splines: list[Spline]) -> Iterator[tuple[list[State], bool]]:
-    """The joints' states, and whether they are those of a Stop."""
+    """Yield the joint states along a move and along Stops from it. The flag is True for a Stop."""
     for sample in range(_SAMPLES + 1):
         joints = [spline.sample(spline.duration * sample / _SAMPLES) for spline in splines]
         yield joints, False
         left = splines[0].duration * (1.0 - sample / _SAMPLES)
-        if not sample % _STOP_EVERY and left > 2 * JOINT_RAMP_TIME:  # else the core lets it end
+        if not sample % _STOP_EVERY and left > 2 * JOINT_RAMP_TIME:
+            # With less time left, the core finishes the move instead of ramping down.
             ramps = [Spline.at(*joint).ramp(0.0, JOINT_RAMP_TIME) for joint in joints]
             for share in (0.25, 0.5, 0.75, 1.0):
                 yield [ramp.sample(share * JOINT_RAMP_TIME) for ramp in ramps], True
 
 
 def plan_run(machine: Machine, recipe: Recipe, duration: float, seed: int = 0) -> Plan:
-    """Moves between random poses above the stroke, for about `duration` seconds.
+    """Plan moves between random poses above the stroke, for about `duration` seconds.
 
-    Quick moves show inertia, slow ones tell viscous from Coulomb friction, and nods show the head.
+    Fast moves measure inertia. Slow moves separate viscous friction from Coulomb friction. Tilting
+    the head measures the head's own parameters.
     """
     prover, rng = Prover(machine, recipe), Random(seed)
     box, home = prover.box, prover.start

@@ -1,4 +1,4 @@
-"""Puts identified values into the machine file. Every comment of the user's stays."""
+"""Writes identified values into the machine file, and keeps all of the user's comments."""
 
 import re
 from pathlib import Path
@@ -13,7 +13,7 @@ from controller.config.text import read_text, read_toml
 from controller.config.writing import find_item
 from controller.identify.fit import Keys
 
-# What the shipped file says of its masses, and what is true instead once they are identified.
+# The shipped file's comment that the masses are not measured, and the comment that replaces it.
 _NOT_MEASURED = re.compile(r"# The link masses are not measured\..*\n#.*figures here\.\n")
 _MEASURED = (
     "# Values marked identified come from fillctl identify. Together they give the measured\n"
@@ -23,8 +23,9 @@ _OUR_NOTE = re.compile(r"^(fitted|assumed(: a uniform bar)?|identified)(; |$)")
 
 
 def write_keys(source: Path, target: Path, keys: Keys) -> None:
-    """`target` becomes `source` with these keys; it may be the same file. Atomic."""
-    read_toml(source)  # refuses, by line, a file whose comments could not be kept
+    """Write a copy of `source` with these keys to `target`, atomically. They may be one file."""
+    # Invalid TOML raises an error here that names the line, so its comments are not lost.
+    read_toml(source)
     text, encoding = read_text(source)
     if any(path[0] == "arm" for path in keys):
         text = _NOT_MEASURED.sub(_MEASURED, text)
@@ -33,7 +34,8 @@ def write_keys(source: Path, target: Path, keys: Keys) -> None:
         table = find_item(document, path[:-1])
         key = next((typed for typed in table if fold(typed) == path[-1]), path[-1])
         table[key] = value
-        if not isinstance(table, tomlkit.items.InlineTable):  # which can hold no comment
+        if not isinstance(table, tomlkit.items.InlineTable):
+            # An inline table cannot hold comments.
             trivia = table[key].trivia
             theirs = _OUR_NOTE.sub("", trivia.comment.lstrip("# ").rstrip())
             trivia.comment = "# " + "; ".join(filter(None, ("identified", theirs)))

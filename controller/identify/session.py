@@ -1,4 +1,4 @@
-"""Walks the core through an excitation run and keeps the samples. It reads no clock."""
+"""Commands the core through an excitation run and records the samples. It reads no clock."""
 
 from collections.abc import Iterable
 
@@ -41,7 +41,7 @@ class Samples:
 
 
 class Session:
-    """Before each tick ask for `commands`; after it, give its events to `observe`."""
+    """One excitation run. Call `commands` before each tick, and pass its events to `observe`."""
 
     def __init__(self, tick: Tick, plan: Plan) -> None:
         self._core = tick.core
@@ -60,7 +60,7 @@ class Session:
         return self.ending and self._core.state in SWITCHED_OFF
 
     def give_up(self, why: str) -> None:
-        """The arm stops in order. Safe in a signal handler."""
+        """End the run with a controlled stop. It is safe to call this from a signal handler."""
         self._problems.append(why)
         self.ending = True
 

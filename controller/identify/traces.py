@@ -14,7 +14,10 @@ from trajectories.arm.measurement import condition
 
 
 def motion_in_trace(path: Path, machine: Machine) -> Motion:
-    """Only while all three joints follow their setpoints: a brake's torque is not measured."""
+    """Return the arm's motion for the ticks in which all three joints follow their setpoints.
+
+    At other times a brake may hold the load, and a brake's torque is not measured.
+    """
     trace = read_trace(path)
     _refuse_another_arm(trace, machine)
     joints = [trace.axes[axis.name] for axis in machine.axes[:BELT]]
@@ -28,7 +31,10 @@ def motion_in_trace(path: Path, machine: Machine) -> Motion:
 
 
 def _refuse_another_arm(trace: Trace, machine: Machine) -> None:
-    """Its masses may differ, but not what turned counts into angles and torques."""
+    """Raise `ConfigError` if the trace was recorded with other link lengths or other scaling.
+
+    The masses may differ, but not the values that convert drive data to angles and torques.
+    """
     links = zip(trace.machine["arm"]["links"], machine.arm.links, strict=True)
     pairs = [("link lengths", then["length"], now.length) for then, now in links]
     for then, now in zip(trace.machine["axes"], machine.axes[:BELT], strict=False):

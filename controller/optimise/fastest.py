@@ -1,4 +1,4 @@
-"""From the search's best cycle to a recipe that has passed `check` as a file would hold it."""
+"""Searches for the fastest cycle, and returns a recipe that passes `check` after it is rounded."""
 
 import time
 from collections.abc import Callable
@@ -20,27 +20,31 @@ from trajectories.fill.loads import is_pose, worst
 from trajectories.fill.optimiser import OutOfTimeError, Search
 from trajectories.fill.recipe import PhaseShares, Recipe
 
-DEFAULT_MARGIN = 0.07  # masses 5 % above the file's, and 2 % for friction and the servo's effort
-SEARCH_TIME = 30.0  # s by the clock, after which the best so far is taken
-RANDOM_STARTS = 2  # after the recipe's own start, at each of the two heights
-_WORTH_MOVING = 1.005  # the gain in rate for which the arm is mounted at another height
+# The margin allows 5 % for heavier masses, and 2 % for friction and the servo's corrections.
+DEFAULT_MARGIN = 0.07
+SEARCH_TIME = 30.0  # s of wall-clock time, after which the best result so far is used
+# Random starting points, in addition to the recipe itself, for each search (fixed and free height).
+RANDOM_STARTS = 2
+# A new mounting height is proposed only if it raises the rate by more than this factor.
+_WORTH_MOVING = 1.005
 _FINE_STEPS = 48
-_TRIMS = 12  # each takes twice as much off the rate as the last
+_TRIMS = 12  # attempts to lower the rate; each step is twice the size of the last
 _AT_LIMIT = 0.99
 _DERATED = "with the margin taken off the ratings"
 
 
 class NoCycleError(Exception):
-    """No cycle was found. The arguments say why, a line each."""
+    """No cycle was found. Each argument gives one reason."""
 
 
 @dataclass(frozen=True, slots=True)
 class Optimum:
     recipe: Recipe
-    binding: str  # the limit whose easing would buy most
-    at_limit: tuple[str, ...]  # the others that are used up
-    rate_at_height: float | None  # the best with start_y kept; None if there is none
-    complete: bool  # False: the time ran out, so another run may differ
+    binding: str  # the limit that would give the most extra rate if it were relaxed
+    at_limit: tuple[str, ...]  # the other limits that are reached
+    # The best rate with start_y unchanged. None if no cycle was found at that height.
+    rate_at_height: float | None
+    complete: bool  # False if the search timed out, so another run may give another result.
 
 
 def optimise(
@@ -52,7 +56,10 @@ def optimise(
     progress: Callable[[float], None] = lambda _: None,
     starts: int = RANDOM_STARTS,
 ) -> Optimum:
-    """`progress` is told the fraction done. Raises `NoCycleError`."""
+    """Return the fastest recipe that keeps within the limits. Raises `NoCycleError` if none does.
+
+    `progress` is called with the fraction of the work that is done.
+    """
     try:
         check_heights(recipe)
     except CycleError as error:
@@ -95,6 +102,10 @@ def optimise(
 def _finish(
     machine: Machine, search: Search, line: tuple[int, str], complete: bool
 ) -> Optimum | None:
+    """Round the search's best cycle, and lower its rate until it keeps within the limits.
+
+    Returns None if the search found nothing, or if the rounded recipe does not pass `check`.
+    """
     if search.best is None:
         return None
     most_tenths, beyond = line
@@ -104,7 +115,7 @@ def _finish(
             return None
         recipe = _as_written(search.best, tenths, search.keeps_height)
         loads = worst(search.loads(recipe, _FINE_STEPS))
-        # Places have a reserve of their own, and a lower rate would not mend them.
+        # Position limits have their own reserve, and a lower rate would not help with them.
         if all(used <= 1.0 or _is_place(limit) for limit, _, used in loads):
             break
         tenths -= 2**trim
@@ -119,7 +130,10 @@ def _finish(
 
 
 def _used_up(loads: list[tuple[str, str, float]], prices: dict[str, float]) -> list[str]:
-    """The dearest first. A percent of a place means nothing, so places come last."""
+    """Return the limits that are reached, starting with the one that costs the most rate.
+
+    Position limits come last, because a percentage of a position has no meaning.
+    """
     highest = max(used for limit, _, used in loads if not _is_place(limit))
     names: dict[str, str] = {}
     for limit, occasion, used in loads:
@@ -133,7 +147,10 @@ def _is_place(limit: str) -> bool:
 
 
 def _as_written(recipe: Recipe, tenths: int, keep_height: bool) -> Recipe:
-    """At a rate in tenths of a bottle a minute: rounded, and read back from the file's keys."""
+    """Return the recipe as it would be after it is rounded, saved and loaded again.
+
+    `tenths` is the rate in tenths of a bottle per minute.
+    """
     rounded = replace(
         recipe,
         rate=tenths / TENTHS,
@@ -147,6 +164,7 @@ def _as_written(recipe: Recipe, tenths: int, keep_height: bool) -> Recipe:
 
 
 def _why_not(machine: Machine, search: Search, complete: bool) -> list[str]:
+    """Return the lines that explain why the search found no cycle."""
     highest, recipe = search.nearest
     lines = ["no cycle was found within the limits" + ("" if complete else " in the time allowed")]
     if search.best is not None:

@@ -16,7 +16,7 @@ from trajectories.fill.loads import JointLimits, Limits, Load
 from trajectories.fill.optimiser import Problem
 from trajectories.fill.recipe import Recipe
 
-TENTHS = 600  # steps of the rate, which are 0.1 a minute, in one bottle a second
+TENTHS = 600  # One bottle per second is this many rate steps of 0.1 bottles per minute.
 LINE = "the belt and the feeds"
 SENSOR = "bottle sensor position"
 _SENSOR_RESERVE = 0.003  # m: room for the search's tolerance and for rounding
@@ -34,7 +34,7 @@ def derate(machine: Machine, margin: float) -> Machine:
             rated_power=axis.motor.rated_power * left,
             max_speed=axis.motor.max_speed * left,
         )
-        # The core takes torque this near the drive's limit for an overload.
+        # The core treats a torque above this fraction of the drive's limit as an overload.
         limit = axis.drive.torque_limit * SATURATED * left
         return replace(axis, motor=motor, drive=replace(axis.drive, torque_limit=limit))
 
@@ -60,7 +60,10 @@ def arm_limits(machine: Machine) -> Limits:
 
 
 def line_limit(machine: Machine, recipe: Recipe) -> tuple[int, str]:
-    """The tenths of a bottle a minute that belt and feeds allow, and what forbids one more."""
+    """Return the highest rate that the belt and feeds allow, and the problem at the next step.
+
+    The rate is in tenths of a bottle per minute.
+    """
 
     def problems(tenths: int) -> list[str]:
         return line_problems(machine, replace(recipe, rate=tenths / TENTHS))
@@ -73,8 +76,9 @@ def line_limit(machine: Machine, recipe: Recipe) -> tuple[int, str]:
 def problem(machine: Machine, recipe: Recipe, most_tenths: int, keep_height: bool) -> Problem:
     def other_loads(cycle: Cycle) -> Iterator[Load]:
         excess = machine.belt.sensor_x + _SENSOR_RESERVE - latest_sensor_x(machine, cycle)
-        yield Load(SENSOR, "", np.array([1.0 + excess]))  # in metres: it has no natural scale
-        # Half a step above, so that rounding down lands on the limit.
+        # The excess is in metres, because a position has no limit to divide by.
+        yield Load(SENSOR, "", np.array([1.0 + excess]))
+        # Set the limit half a step higher, so that rounding the rate down gives `most_tenths`.
         yield Load(LINE, "", np.array([cycle.recipe.rate * TENTHS / (most_tenths + 0.5)]))
 
     return Problem(recipe, arm_limits(machine), other_loads, keep_height)

@@ -30,7 +30,7 @@ def check_page(machine: Machine, recipe: Recipe, summary: Summary) -> str:
 
 
 def _figures(machine: Machine, recipe: Recipe) -> Iterator[str]:
-    """As many as there is a path for; the verdict says why the rest are missing."""
+    """Yield the plots that can be computed. The verdict explains any that are missing."""
     try:
         steady = SteadyCycle(Cycle(recipe))
     except CycleError:

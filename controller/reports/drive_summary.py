@@ -11,7 +11,7 @@ from controller.drives.cia402.scan import FoundNode
 from controller.drives.cia402.suitability import Suitability
 
 Summary = dict[str, Any]
-# A device tells only its maker's number. These names are for display, and decide nothing.
+# A device reports only its vendor id. These names are only for display, and affect no behaviour.
 _MAKERS = {
     0x3F: "SYS TEC",
     0x9A: "Elmo",

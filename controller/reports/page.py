@@ -24,7 +24,7 @@ figure { margin: 1rem 0; } img { width: 100%; } figcaption { color: #566070; }
 
 
 def page(title: str, parts: Iterable[str]) -> str:
-    """`parts` are markup from the helpers below."""
+    """Return a whole HTML page. `parts` must be markup, such as the helpers below return."""
     return "\n".join(
         [
             '<!doctype html><html lang="en"><head><meta charset="utf-8">',

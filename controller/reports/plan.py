@@ -21,7 +21,7 @@ def phase_rows(steady: SteadyCycle) -> list[dict[str, Any]]:
 
 
 def plan_csv(arm: Arm, steady: SteadyCycle) -> str:
-    """Torques are the rigid body's, without friction. Numbers keep every digit."""
+    """Return one cycle as CSV, at full precision. The torques do not include friction."""
     kinematics, dynamics = Kinematics(arm), Dynamics(arm)
     joints = [column.format(n) for column in _JOINT_COLUMNS for n in (1, 2, 3)]
     lines = [",".join(["t_s", "phase", "x_m", "y_m", *joints])]

@@ -11,7 +11,8 @@ from controller.reports import page
 from controller.reports.trace_summary import Summary, fact_rows, headline
 
 _MOST_EVENTS = 300
-_MOST_BUCKETS = 2000  # of a curve; each keeps its lowest and its highest point
+# A long curve is split into this many buckets, and only each one's extremes are plotted.
+_MOST_BUCKETS = 2000
 _MEASURED, _WANTED, _ALARM = "#1f5fa8", "#e08a1e", "#b3261e"
 _ABOVE = {"loc": "lower right", "bbox_to_anchor": (1, 1), "ncols": 3, "frameon": False}
 
@@ -81,7 +82,8 @@ def _axis(trace: Trace, axis: AxisTrace, rated: float, differs_at: float | None)
 
 
 def _curve(plot: Any, trace: Trace, values: Floats, colour: str, **style: object) -> None:
-    values = np.where(np.diff(trace.tick, prepend=trace.tick[0]) > 1, np.nan, values)  # a gap
+    # Break the line where ticks are missing from the trace.
+    values = np.where(np.diff(trace.tick, prepend=trace.tick[0]) > 1, np.nan, values)
     kept = np.arange(len(values))
     if len(values) > 4 * _MOST_BUCKETS:
         low, high = np.nan_to_num(values, nan=np.inf), np.nan_to_num(values, nan=-np.inf)

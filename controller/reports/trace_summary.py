@@ -62,7 +62,7 @@ def fact_rows(summary: Summary) -> list[tuple[str, str]]:
 
 
 def summary_text(summary: Summary) -> str:
-    # A trace comes from elsewhere, so its text must not steer the terminal.
+    # A trace may come from anyone, so remove control characters that could affect the terminal.
     lines = [headline(summary), *(f"  {name:<10} {text}" for name, text in fact_rows(summary))]
     return "\n".join("".join(c if c.isprintable() else " " for c in line) for line in lines)
 

@@ -10,9 +10,10 @@ _DRAWN_WIDTH = 0.04  # m
 
 
 def arm_urdf(machine: Machine) -> str:
-    """Motors, rotors and payload are fixed links, so each keeps its own figures.
+    """Return the arm as URDF text.
 
-    URDF has no word for the inertia that a gearbox adds; that is left out.
+    Motors and the payload are separate fixed links, so that each keeps its own mass and inertia.
+    URDF cannot describe the inertia that a gearbox adds, so that is left out.
     """
     arm = machine.arm
     robot = Element("robot", name="".join(filter(str.isprintable, machine.name)))
@@ -30,7 +31,8 @@ def arm_urdf(machine: Machine) -> str:
         _add_numbers(
             hinge, "dynamics", damping=joint.viscous_friction, friction=joint.coulomb_friction
         )
-        # On the joint's axis, a mass weighs on the link before, whichever of the two carries it.
+        # The motor's mass lies on the joint's axis, so it loads the previous link in the same way
+        # whichever of the two links it is attached to.
         _add_fixed(robot, f"{axis.name}_motor", name, 0.0, joint.motor_mass, joint.rotor_inertia)
         parent, offset = name, link.length
     _add_fixed(robot, "payload", parent, arm.links[2].centre_of_mass, arm.payload, 0.0)

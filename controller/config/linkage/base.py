@@ -29,7 +29,7 @@ _UNITS = {"mm": ("", 1e3), "deg": ("_angle", 180 / pi)}
 
 
 def si_field(key: str) -> tuple[str, float]:
-    """A dimension's field in its mechanism, and how many of the key's units make one SI unit."""
+    """Return the mechanism's field name for a file key, and the file units per SI unit."""
     name, _, unit = key.rpartition("_")
     suffix, scale = _UNITS[unit]
     return name + suffix, scale
@@ -51,7 +51,7 @@ class LinkageBase(VersionedFile):
         return self.crank_rpm * pi / 30
 
     def dimensions(self) -> dict[str, float]:
-        """In the file's keys and units."""
+        """Return the required lengths and angles, with the file's keys and units."""
         required = (key for key, field in type(self).model_fields.items() if field.is_required())
         return {key: getattr(self, key) for key in required if key.endswith(("_mm", "_deg"))}
 
@@ -60,10 +60,11 @@ class LinkageBase(VersionedFile):
         return {name: getattr(self, key) / scale for key, (name, scale) in fields.items()}
 
     def range_conflicts(self, ranges: Mapping[str, list[float]]) -> Conflicts:
+        """Yield a problem for each range that is reversed, or has an end that its key forbids."""
         for key, ends in ranges.items():
             place, field = f"optimise.{key}", type(self).model_fields[key]
             if not all(isinstance(end, int | float) for end in ends):
-                continue  # the reader has refused it already
+                continue  # The file reader has already reported this value.
             if len(ends) == 2 and ends[0] > ends[1]:
                 yield place, f"the least comes first. Write {show_value(ends[::-1])}"
             for end in ends:

@@ -178,6 +178,10 @@ def _value_conflicts(law: str, key: str, value: float | None) -> Conflicts:
 
 
 def _order_conflicts(key: str, ends: list[float]) -> Conflicts:
+    """Yield a problem if a segment end is never reached, or the ends are out of order.
+
+    `ends` are crank angles in rad. They must cover one turn and be at least 1° apart.
+    """
     if unreached := [str(number) for number, end in enumerate(ends, 1) if isnan(end)]:
         yield key, f"the pusher never reaches the end of segment {', '.join(unreached)}. Move it"
         return

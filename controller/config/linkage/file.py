@@ -15,17 +15,20 @@ from controller.config.text import read_text, read_toml
 
 LinkageFile = FourBarFile | RackPusherFile | CamPusherFile | SixBarFile
 FourBarKinds = FourBarFile | RackPusherFile
-# Stand in for the lengths that synthesis is about to find.
+# Placeholders for the lengths that synthesis will calculate, so that the file passes validation.
 _UNKNOWN = {"crank_mm": 1, "coupler_mm": 1, "rocker_mm": 1, "ground_mm": 10_000}
 
 
 def load_linkage(path: Path) -> LinkageFile:
-    """`.mechanism` is in SI. It may yet be unable to turn: see `assembly.require_full_turn`."""
+    """Load a linkage file. The result's `mechanism` is in SI units.
+
+    This does not check that the crank can make a full turn: see `assembly.require_full_turn`.
+    """
     return cast(LinkageFile, read_file(Path(path), cast(Any, LinkageFile)))
 
 
 def find_linkage(path: Path) -> Path:
-    """The path itself; or, for a bare word that names no file here, the shipped linkage."""
+    """Return `path`, or the shipped linkage of that name if `path` is a bare name and no file."""
     if path.suffix or len(path.parts) != 1 or path.exists():
         return path
     shipped = {file.stem: file for file in sorted((shipped_dir() / "linkages").glob("*.toml"))}
@@ -36,7 +39,10 @@ def find_linkage(path: Path) -> Path:
 
 
 def load_task(path: Path, known: str) -> FourBarKinds:
-    """A four-bar's file with one task for synthesis. Of its lengths it needs only `known`."""
+    """Load a four-bar file that has exactly one synthesis task.
+
+    Of the four link lengths, the file needs only the one whose key is `known`.
+    """
     table = {fold(key): value for key, value in read_toml(path).items()}
     if fold(str(table.get("kind"))) in ("six-bar", "cam-pusher"):
         raise ConfigError(f"{path}: kind: synthesis is for a four-bar or a rack-pusher")
@@ -53,12 +59,12 @@ def load_task(path: Path, known: str) -> FourBarKinds:
 
 
 def revised(file: LinkageFile, changes: Mapping[str, Any], source: str) -> LinkageFile:
-    """The file with other top-level values, checked as if it were read again."""
+    """Return a copy of `file` with the top-level `changes` applied, and validate it again."""
     return read_table(file.model_dump(exclude_none=True) | dict(changes), type(file), source)
 
 
 def write_revised(source: Path, changes: Mapping[str, Any], out: Path) -> None:
-    """Copy a file with other top-level values. Its comments and all else stay as they are."""
+    """Copy `source` to `out` with the top-level `changes`. Comments and other keys are kept."""
     import tomlkit
 
     if out.is_file() and (keys := set(map(fold, read_toml(out)))) and "kind" not in keys:

@@ -1,4 +1,4 @@
-"""Whether a linkage that turns fully keeps to the limits in its file."""
+"""Checks a linkage against the limits in its file. The linkage must be able to turn fully."""
 
 from collections.abc import Iterator
 from functools import lru_cache

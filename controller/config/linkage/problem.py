@@ -1,4 +1,4 @@
-"""From a file's `[optimise]` table to a problem in SI, and from its answer back to the file."""
+"""Converts a file's `[optimise]` table to a problem in SI, and the solution to file units."""
 
 from collections.abc import Callable
 from math import pi, radians
@@ -12,7 +12,7 @@ from trajectories.design.problems import GentlestCam, LeastPressure, SteadiestSl
 from trajectories.design.search import Design, Score, Variable
 from trajectories.linkages.figures import stroke
 
-DECIMALS = 3  # of a millimetre or a degree, in a new design
+DECIMALS = 3  # decimal places of the millimetres and degrees in a new design
 _DEFAULT_FREEDOM = 0.25
 _FREE_BY_DEFAULT = {
     "four-bar": ("crank_mm", "coupler_mm", "rocker_mm"),
@@ -23,7 +23,7 @@ _FREE_BY_DEFAULT = {
 
 
 def ranges(file: LinkageFile) -> dict[str, list[float]]:
-    """The file's, or if it has none, a quarter either way on the main lengths."""
+    """Return the file's search ranges, or ±25 % on the main lengths if the file gives none."""
 
     def around(length: float) -> list[float]:
         ends = (length * (1 - _DEFAULT_FREEDOM), length * (1 + _DEFAULT_FREEDOM))
@@ -47,7 +47,10 @@ def in_file_units(file: LinkageFile, design: Design) -> dict[str, float]:
 
 
 def problem(file: LinkageFile, keep: bool = False) -> Callable[[Design], Score]:
-    """With `keep`, the swing or stroke of the file's design is kept whatever the file says."""
+    """Return the function that scores a design for this kind of linkage.
+
+    With `keep`, the new design must keep the present swing or stroke, whatever the file says.
+    """
     if isinstance(file, CamPusherFile):
         room = file.optimise.cam_radius_mm
         return GentlestCam(file.mechanism, file.curvature_limit_mm / 1e3, room and room / 1e3)

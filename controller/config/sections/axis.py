@@ -149,5 +149,5 @@ class AxesTable(FileModel):
     """The belt's drive pulley."""
 
     def by_name(self) -> dict[str, AxisTable]:
-        """In the order of `Machine.axes`."""
+        """Return the axis tables by name, in the order of `Machine.axes`."""
         return {name: getattr(self, name) for name in type(self).model_fields}

@@ -16,8 +16,10 @@ from trajectories.linkages.mechanism import Mechanism
 from trajectories.linkages.speed_law import Stroke, StrokeError
 
 _LARGEST_DENOMINATOR = 100
-_RATIO_TOLERANCE = 0.002  # so that 0.333 is a third
-_LONGEST_VISIT = radians(160)  # of line angle: the rest is for the ramp
+_RATIO_TOLERANCE = 0.002  # relative tolerance, so that 0.333 is accepted as 1/3
+# The longest that a tool may be in the interference zone, as an angle of the virtual master. The
+# rest of the turn is needed for the ramp.
+_LONGEST_VISIT = radians(160)
 _COUNTER_BITS = 32
 
 
@@ -81,7 +83,7 @@ class FeedTable(AxisTable):
             )
 
     def misfits(self, mechanism: Mechanism) -> Conflicts:
-        """Conflicts with the linkage that it names."""
+        """Yield the conflicts between this feed's keys and the linkage that it names."""
         stroke = Stroke.of(mechanism, self.push)
         if self.reach_mm and not stroke.returns:
             yield "reach_mm", "the linkage's output turns fully, so it makes no push. Write 0"

@@ -116,7 +116,10 @@ class GatewayTable(FileModel):
 
 
 def with_bench_gateway(machine: Machine, endpoint: str) -> Machine:
-    """The same variables on a stand-in, which cannot have the real gateway's private key."""
+    """Return the machine with its gateway replaced by a simulated one on loopback.
+
+    Security is turned off, because the simulated gateway does not have the real one's private key.
+    """
     assert machine.gateway is not None
     try:
         if not on_loopback(_check_endpoint(endpoint)):

@@ -21,7 +21,8 @@ class OpcuaTable(FileModel):
     @field_validator("address")
     @classmethod
     def _numeric(cls, address: str) -> str:
-        # What a name resolves to can change, and the address decides how strict the server is.
+        # Host names are refused: the address decides whether security is required, and a name could
+        # later resolve to a different address.
         try:
             return LOOPBACK if address == "localhost" else str(ip_address(address))
         except ValueError:

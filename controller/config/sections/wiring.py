@@ -11,10 +11,10 @@ from controller.config.reading import Conflicts, FileModel
 from controller.config.spelling import fold
 from controller.machine import INPUTS, Pin, Wiring
 
-_WORD_BITS = 32  # of a drive's digital inputs, and of its outputs
-_MAX_VALVES = _WORD_BITS - 1  # They travel as one positive 32-bit word.
+_WORD_BITS = 32  # width of a drive's digital input word, and of its output word
+_MAX_VALVES = _WORD_BITS - 1  # The valve states are sent as one non-negative 32-bit integer.
 _VALVE = re.compile(r"valve_(0|[1-9][0-9]?)")
-# Overrides that give only some keys of [wiring] rely on the rest being as they were first shipped.
+# Default values for overrides that set only some keys of [wiring], when the file uses [signal].
 _FIRST_SHIPPED_WIRING = {
     "valve_axis": "j3",
     "first_valve_bit": 16,
@@ -82,7 +82,10 @@ def to_wiring(signals: Mapping[str, PinTable]) -> Wiring:
 def signal_conflicts(
     signals: Mapping[str, PinTable], axes: Collection[str], modules: Collection[str]
 ) -> Conflicts:
-    """`axes` and `modules` are the names, in lower case, of the nodes that have pins."""
+    """Yield the problems of the [signal] table.
+
+    `axes` and `modules` are the lower-case names of the nodes that have pins.
+    """
     yield from _name_conflicts(signals)
     owners: dict[tuple[str, int, bool], str] = {}
     for name, pin in signals.items():
@@ -126,7 +129,10 @@ def _name_conflicts(signals: Collection[str]) -> Conflicts:
 
 
 def in_the_overrides_form(table: dict[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
-    """The machine file's table, ready for overrides that wire the signals in the other form."""
+    """Remove the file's [signal] or [wiring] table if the overrides use the other of the two.
+
+    A machine may have only one of them, so the overrides decide which form is used.
+    """
     ours, theirs = {fold(key) for key in table}, {fold(key) for key in overrides}
     if "wiring" in theirs - ours and "signal" in ours:
         kept = {key: value for key, value in table.items() if fold(key) != "signal"}

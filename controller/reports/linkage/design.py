@@ -21,7 +21,7 @@ from trajectories.design.search import search
 from trajectories.design.synthesis import from_dead_centre, function_generator
 
 Changes = dict[str, Any]  # top-level keys of the file
-# Figures that a design can give up: whether more (+1) or less (-1) of each is the better.
+# Figures that a new design may make worse. +1 means that more is better, and -1 that less is.
 _BETTER = {
     "swing_deg": 1,
     "stroke_mm": 1,
@@ -60,7 +60,10 @@ def optimise(
 
 
 def synthesise(file: FourBarKinds, known: str) -> tuple[Changes, Summary]:
-    """Angles fix only the proportions; `known` is the link whose length sets the size."""
+    """Find the four-bar for the file's task, and return the changed keys and a summary.
+
+    The angles decide only the proportions. `known` is the link whose length sets the size.
+    """
     if file.dead_centre:
         method, bar = "dead centre", from_dead_centre(*file.dead_centre.to_si(), ground=1.0)
     else:

@@ -129,7 +129,7 @@ def _cam(pusher: CamPusher) -> str:
 
 
 def _mark(plots: list[Any], summary: Summary) -> str:
-    """Returns the words that explain the marks."""
+    """Mark the dead centres and the steadiest window on the plots, and return their caption."""
     start = summary.get("window_start_deg")
     for plot in plots:
         for centre in summary["dead_centres_deg"]:

@@ -16,7 +16,7 @@ from trajectories.linkages.cam import cam_figures
 from trajectories.linkages.mechanism import Reals
 
 Summary = dict[str, Any]
-# A summary's key: its name, and the format of its value or of each of its values.
+# Maps each summary key to its label, and to the format of its value or values.
 FIGURES = {
     "grashof": ("Grashof class", "{}"),
     "dead_centres_deg": ("dead centres, at crank", "{:.2f}°"),
@@ -40,7 +40,7 @@ FIGURES = {
 
 
 def summarise(file: LinkageFile) -> Summary:
-    """Raises `AssemblyError` for a linkage that cannot turn fully."""
+    """Return a linkage's figures and problems. Raises `AssemblyError` if it cannot turn fully."""
     mechanism = file.mechanism
     require_full_turn(mechanism)
     joints = figures.transmissions(mechanism)
@@ -113,7 +113,8 @@ def _four_bar(file: FourBarKinds, rocks: bool) -> Summary:
         return degrees(bar.rocker_angle(np.radians([crank_deg])).position[0])
 
     points = [(p.crank_deg, p.rocker_deg, rocker_at(p.crank_deg)) for p in file.position]
-    if (task := file.dead_centre) and rocks:  # these points are travels from the dead centre
+    if (task := file.dead_centre) and rocks:
+        # These rocker angles are measured from the dead centre.
         for turned in (-task.before_deg, 0, task.after_deg):
             crank = (task.crank_deg + turned) % 360
             reached = abs(rocker_at(crank) - degrees(stretched))

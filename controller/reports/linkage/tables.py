@@ -12,11 +12,11 @@ from trajectories.linkages.four_bar import FourBar, RackPusher
 from trajectories.linkages.mechanism import Coordinate, Reals
 
 Columns = dict[str, Reals]
-_CAM_POINTS = 3600  # on a 100 mm radius the chords leave the curve by 0.04 µm
+_CAM_POINTS = 3600  # With a 100 mm radius, the straight segments deviate from the curve by 0.04 µm.
 
 
 def motion_columns(file: LinkageFile, per_degree: int = 1) -> Columns:
-    """One turn at the file's speed."""
+    """Return the motion over one crank turn at the file's speed, as named columns."""
     crank_deg = np.arange(360 * per_degree) / per_degree
     crank, mechanism, speed = np.radians(crank_deg), file.mechanism, file.crank_speed
 
@@ -71,7 +71,10 @@ def csv_text(table: Columns) -> str:
 
 
 def cam_dxf(pusher: CamPusher) -> str:
-    """In millimetres, about the shaft. The line on layer CRANK shows how the cam is keyed."""
+    """Return the cam as DXF text, in millimetres, with the shaft at the origin.
+
+    The line on layer CRANK shows the crank's direction, for keying the cam to the shaft.
+    """
     from ezdxf import units
     from ezdxf.filemanagement import new
 
