@@ -108,7 +108,7 @@ def compare(tape: Tape, ticks: int, over_ptys: bool) -> tuple[float, float]:
 def _expectations(tape: Tape, beats: list[Beat]) -> Iterator[tuple[list[float], Setpoints]]:
     """Each tick's positions and setpoints, beforehand, so that the core runs beside neither."""
     player = Player(tape)
-    setpoints = player.tick.core.motion.setpoints
+    setpoints = player.tick.core.setpoints
     for beat in beats:
         player.load(beat)
         player.tick.run(beat.now, beat.commands)

@@ -20,13 +20,13 @@ from benchmarks.machines import shipped
 from benchmarks.memory import growth_row, resident_mb
 from benchmarks.row import Row, within
 from controller.core.messages import Action, Command
-from controller.core.packml import State
+from controller.core.state.packml import State
 from controller.doctor.rehearsal import ObedientDrives
 from controller.drives.interface import Feedback
 from controller.machine import BELT
-from controller.records.recorder import Recorder
 from controller.records.service import Records
 from controller.runtime.motion_process import STATUS_PERIOD
+from controller.runtime.recorder import Recorder
 from controller.runtime.supervisor import Supervisor
 from controller.runtime.tick import Tick
 from hil_sim.scenario.file import Setup

@@ -7,11 +7,11 @@ from functools import cache
 from benchmarks.machines import at_one_kilohertz
 from benchmarks.row import DisagreementError
 from controller.core.messages import Command, CommandAnswered
-from controller.core.packml import State
+from controller.core.state.packml import State
 from controller.drives.cia402.master import Cia402Drives
 from controller.drives.cia402.stream import ByteStream
 from controller.machine import Machine
-from controller.records.recorder import Recorder
+from controller.runtime.recorder import Recorder
 from controller.runtime.tick import Tick
 from hil_sim.drives.cia402.loopback import loopback
 from hil_sim.lockstep import Lockstep
@@ -80,7 +80,7 @@ def run_up(bench: Lockstep, each_tick=lambda: None) -> None:
 
     def at_work() -> bool:
         each_tick()
-        return core.phase != 0 and all(crank.clutch.closed for crank in core.motion.feeds.cranks)
+        return core.phase != 0 and all(crank.clutch.in_gear for crank in core.motion.feeds.cranks)
 
     bench.run_until(at_work)
 

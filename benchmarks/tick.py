@@ -10,7 +10,7 @@ from benchmarks.row import Row, within
 from benchmarks.tape import Player, one_kilohertz_tape
 from benchmarks.timing import in_turns
 from controller.doctor.timing import Spread, measure
-from controller.records.recorder import Recorder
+from controller.runtime.recorder import Recorder
 
 _CYCLES = 2
 _TRIAL_SUMS = 5000

@@ -6,7 +6,7 @@ from math import tau
 from typing import Literal
 
 from controller.description import Description
-from controller.drives.opcua.settings import Gateway
+from controller.gateway import Gateway
 from trajectories.arm.model import Arm
 from trajectories.linkages.dynamics import LoadedLinkage
 from trajectories.linkages.mechanism import Mechanism

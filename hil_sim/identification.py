@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from controller.core.packml import State
+from controller.core.state.packml import State
 from controller.identify.errors import IdentifyError
 from controller.identify.plan import Plan
 from controller.identify.session import Samples, Session
@@ -11,7 +11,7 @@ from controller.runtime.tick import Tick
 from hil_sim.lockstep import Lockstep
 from hil_sim.scenario.file import Setup
 from hil_sim.scenario.result import Result
-from trajectories.arm.identification import Motion
+from trajectories.arm.identification import RecordedMotion
 
 _CYCLES = 2
 _TIMEOUT = 300.0  # s of plant time
@@ -20,10 +20,10 @@ _TIMEOUT = 300.0  # s of plant time
 @dataclass(frozen=True, slots=True)
 class Trial:
     result: Result
-    motion: Motion  # of the filling cycles
+    motion: RecordedMotion  # of the filling cycles
 
 
-def excite(setup: Setup, plan: Plan) -> Motion:
+def excite(setup: Setup, plan: Plan) -> RecordedMotion:
     bench = Lockstep(setup, start=False)
     session = Session(bench.tick, plan)
     while not session.finished:

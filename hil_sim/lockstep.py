@@ -7,7 +7,7 @@ from random import Random
 
 from controller.config import ConfigError
 from controller.core.messages import Action, Command, Event
-from controller.core.packml import State
+from controller.core.state.packml import State
 from controller.drives.cia402.master import Cia402Drives
 from controller.drives.interface import Drives
 from controller.runtime.tick import Tick
@@ -73,7 +73,7 @@ class Lockstep:
                 self.events.append(event)
                 self.director.observe(event)
             stage.phase = self.core.phase
-            self._limits.check(now, self.core.motion.setpoints, self.tick.feedback)
+            self._limits.check(now, self.core.setpoints, self.tick.feedback)
         stage.advance(self.plant.steps_per_tick)
 
     def run_for(self, seconds: float) -> None:

@@ -4,8 +4,8 @@ import time
 from collections.abc import Callable, Iterable
 from pathlib import Path
 
-from controller.records.recorder import Piece, Recorder, RecorderFailed
 from controller.records.trace_writer import Heading, write_trace
+from controller.runtime.recorder import Piece, Recorder, RecorderFailed
 from hil_sim.lockstep import Lockstep
 from hil_sim.scenario.file import Setup
 from hil_sim.scenario.result import Result

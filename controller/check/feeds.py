@@ -3,12 +3,12 @@
 from collections.abc import Iterator
 from math import ceil, remainder, sqrt
 
-from controller.core.feeds.clutch import TO_VISIT
+from controller.core.feeds.clutch import TO_ZONE
 from controller.core.feeds.limits import (
     MAX_SHIFT,
     SHIFT_SPEED,
     cut_out_speed,
-    gearing,
+    master_gearing,
     room_needed,
     turns_per_bottle,
     worst_torque,
@@ -25,7 +25,7 @@ def feed_demands(machine: Machine, recipe: Recipe) -> Iterator[tuple[Axis, Deman
     The peaks include the speed ramps. The RMS torque is for steady running.
     """
     for feed, axis in _with_axes(machine):
-        table, speed = crank_table(feed.linkage), gearing(feed, recipe) * recipe.belt_speed
+        table, speed = crank_table(feed.linkage), master_gearing(feed, recipe) * recipe.belt_speed
         speeds, torques = table.steady_turn(speed)
         worst = worst_torque(table, machine.belt.ramp_time, speed)[:-1]
         peaks = (worst, SHIFT_SPEED * speeds, SHIFT_SPEED * speeds * worst)
@@ -40,7 +40,7 @@ def cut_out_problems(machine: Machine, recipe: Recipe) -> Iterator[tuple[str, st
     """
     overspeed = machine.tracking.overspeed
     for feed, axis in _with_axes(machine):
-        most = cut_out_speed(machine, feed, axis) / gearing(feed, recipe) / recipe.pitch
+        most = cut_out_speed(machine, feed, axis) / master_gearing(feed, recipe) / recipe.pitch
         if recipe.rate * (1.0 + overspeed) > most:
             yield (
                 feed.name,
@@ -65,7 +65,7 @@ def lane_problems(machine: Machine, recipe: Recipe) -> Iterator[str]:
                 f"time. Make {key}.ratio one turn for a whole number of bottles"
             )
             continue
-        per_metre, room = gearing(feed, recipe), room_needed(machine, feed, recipe)
+        per_metre, room = master_gearing(feed, recipe), room_needed(machine, feed, recipe)
         offered = recipe.pitch / 2 - abs(remainder(feed.phase / per_metre, recipe.pitch))
         if room > offered:
             yield (
@@ -73,7 +73,7 @@ def lane_problems(machine: Machine, recipe: Recipe) -> Iterator[str]:
                 f"to a neck's centre, and has {offered * 1e3:.1f} mm. Bring {key}.phase_deg "
                 "nearer 0, or reduce its reach_mm or tool_width_mm"
             )
-        run_up = (TO_VISIT + MAX_SHIFT) / per_metre + room - recipe.neck_outer / 2
+        run_up = (TO_ZONE + MAX_SHIFT) / per_metre + room - recipe.neck_outer / 2
         nearest = machine.belt.sensor_x + run_up
         if feed.x < nearest:
             yield (

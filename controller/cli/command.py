@@ -43,7 +43,7 @@ def command(
     """Send a command to a running daemon."""
     import asyncio
 
-    from controller.core.packml import COMMANDS, WHEN_DONE
+    from controller.core.state.packml import COMMANDS, WHEN_DONE
 
     with guard(as_json):
         action, method, arguments = _parse(name, value)
@@ -70,7 +70,7 @@ def _parse(name: str, value: str | None) -> tuple[Any, str, list[object]]:
     """Return the action, the path of its OPC UA method, and the method's arguments."""
     from controller.config.errors import ConfigError, show_value, suggest
     from controller.core.messages import Action, Mode
-    from controller.core.packml import COMMANDS
+    from controller.core.state.packml import COMMANDS
 
     others = (Action.HOME, Action.SET_MODE, Action.SET_SPEED, Action.SET_RECIPE)
     actions = {action.lower(): action for action in (*COMMANDS, *others)}

@@ -87,9 +87,9 @@ class Target:
 
         Raises `ConfigError` if the URL is invalid or unknown, or if a certificate is missing.
         """
+        from controller.addresses import LOOPBACK, endpoint_url
         from controller.config import ConfigError, state_dir
         from controller.opcua.client import Security, is_loopback
-        from controller.opcua.names import LOOPBACK, endpoint_url
         from controller.opcua.security.certificates import Certificates
         from controller.opcua.settings import read_section
 

@@ -15,7 +15,7 @@ from controller.cli.common import (
     fail,
     guard,
 )
-from controller.drives.opcua.settings import GATEWAY
+from controller.gateway import GATEWAY
 
 if TYPE_CHECKING:
     from controller.machine import Machine
@@ -45,8 +45,8 @@ def run(
     """Run the machine. It waits in Stopped for an operator; Ctrl-C stops it in order."""
     from controller.check import check
     from controller.config import load_machine_and_recipe, state_dir
+    from controller.daemon import Options, run_daemon
     from controller.opcua.settings import prepare
-    from controller.runtime.daemon import Options, run_daemon
 
     with guard():
         machine, product = load_machine_and_recipe(config, recipe)

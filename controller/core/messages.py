@@ -33,7 +33,7 @@ class Action(StrEnum):
     SET_MODE = "SetMode"  # value: a Mode
     SET_SPEED = "SetSpeed"  # value: a fraction of the recipe's speed; ramp_time optional
     SET_RECIPE = "SetRecipe"  # recipe: one that has passed the check
-    JOG = "Jog"  # axis, and value: a signed fraction of its jog speed. Repeat it, or it lapses
+    JOG = "Jog"  # axis, and value: a signed fraction of its jog speed. It must be repeated.
     HOME = "Home"
     EXCITE = "Excite"  # tour: one that `controller.identify` has proved
 
@@ -54,6 +54,10 @@ class Answer(StrEnum):
     ACCEPTED = "Accepted"
     INVALID_STATE = "InvalidState"
     OUT_OF_RANGE = "OutOfRange"
+
+
+Verdict = tuple[Answer, str]  # the answer to a command, and the reason for a refusal
+ACCEPTED: Verdict = (Answer.ACCEPTED, "")
 
 
 class Outcome(StrEnum):
@@ -80,7 +84,7 @@ class StateChanged:
 @dataclass(frozen=True, slots=True)
 class AlarmRaised:
     time: float
-    name: str  # a member of `controller.core.alarms.Alarm`
+    name: str  # a member of `controller.core.state.alarms.Alarm`
     axis: str = ""
     detail: str = ""
 
@@ -122,7 +126,7 @@ class AxisStatus:
     rated_torque: float
     load: float  # the thermal model; 1 is the motor's continuous rating
     following_error: float
-    peak_torque: float  # these two: the largest magnitude since the previous status
+    peak_torque: float  # These two are the largest magnitudes since `Core.restart_peaks`.
     peak_following_error: float
 
 
@@ -144,7 +148,7 @@ class Status:
     belt_travel: float  # m
     belt_speed: float  # m/s, measured
     needle_error: float  # m; 0 while the needles are out
-    peak_needle_error: float  # since the previous status
+    peak_needle_error: float  # since `Core.restart_peaks`
     valves: int
     axes: tuple[AxisStatus, ...]
     bottles: tuple[BottleStatus, ...]  # between the sensor and the end of the stroke

@@ -1,187 +1,172 @@
-"""All that moves, and the few things that the state machine may ask of it."""
+"""Everything that moves, and the few things that the state machine may ask of it."""
 
-from controller.core.alarms import Alarm
-from controller.core.arm import ArmMotion
-from controller.core.blindness import exposed, judge_guess
-from controller.core.conveyor import QUICK_STOP_TIME, Conveyor
+from controller.core.archive import Archive
+from controller.core.axes.arm import JOINT_RAMP_TIME, ArmGroup
+from controller.core.axes.axes import Axes
+from controller.core.belt.conveyor import QUICK_STOP_TIME, Conveyor
+from controller.core.belt.register import ProductRegister
+from controller.core.event_log import EventLog
 from controller.core.feeds.feeds import Feeds
-from controller.core.filling import Filler
-from controller.core.journal import Journal
-from controller.core.needles import NeedleWatch
-from controller.core.supervision import AxisWatch
-from controller.drives.interface import DriveState, Feedback, Power, Setpoints
-from controller.machine import BELT, Machine
+from controller.core.filling.feedback_loss import FeedbackLossMonitor
+from controller.core.filling.filler import Filler
+from controller.core.filling.sync_interlock import SyncInterlock
+from controller.core.state.alarm_manager import AlarmManager
+from controller.core.state.alarms import Alarm
+from controller.drives.interface import Feedback, Power
+from controller.machine import Machine
 from trajectories.fill.cycle import RIM_MARGIN
 from trajectories.fill.recipe import Recipe
 
-JOINT_RAMP_TIME = 0.2  # s, to start or to end a jog, and to break off a joint move
-_ENERGISED = (DriveState.ENABLED, DriveState.STOPPING, DriveState.HOMING)
-
 
 class Motion:
-    __slots__ = (
-        "_exposed",
-        "_journal",
-        "_lead",
-        "_pulley_radius",
-        "_sensor_lost",
-        "arm",
-        "conveyor",
-        "feeds",
-        "filler",
-        "powered",
-        "setpoints",
-        "time",
-        "watches",
-    )
-
-    def __init__(self, machine: Machine, recipe: Recipe, lead: float, journal: Journal) -> None:
-        self._journal = journal
+    def __init__(
+        self, machine: Machine, recipe: Recipe, lead: float, log: EventLog, alarms: AlarmManager
+    ) -> None:
+        self._alarms = alarms
         self._lead = lead
         self.time = 0.0  # when this tick's setpoints take effect
-        self.watches = [AxisWatch(axis, machine, journal) for axis in machine.axes]
-        self.setpoints = Setpoints([watch.setpoint for watch in self.watches])
-        self.arm = ArmMotion(machine, self.watches, journal)
-        self.conveyor = Conveyor(machine, self.watches[BELT], lead)
-        needles = NeedleWatch(machine, self.watches, journal, lead)
-        self.filler = Filler(machine, recipe, needles, journal, lead)
-        self.feeds = Feeds(machine, self.watches, self.conveyor, self.filler.tracker, journal)
-        self._pulley_radius = machine.belt.pulley_radius
-        self._sensor_lost = False  # A neck may have passed the sensor unseen.
         self.powered = False
-        self._exposed = False  # to a belt that was lost, since it was last heard
+        self.axes = axes = Axes(machine, log, alarms)
+        self.arm = ArmGroup(machine, axes.joints, alarms)
+        self.conveyor = conveyor = Conveyor(machine, axes.belt, lead)
+        self.register = register = ProductRegister(machine, recipe, log)
+        interlock = SyncInterlock(machine, recipe, axes.joints, conveyor, alarms, lead)
+        self.filler = Filler(machine, recipe, register, interlock, alarms, lead)
+        self.feeds = Feeds(machine, axes.feeds, conveyor, register, alarms)
+        self._feedback_loss = FeedbackLossMonitor(conveyor, self.filler, self.feeds, alarms)
 
     def sense(self, now: float, feedback: Feedback) -> None:
-        self.time = now + self._lead
-        for index, watch in enumerate(self.watches):  # a strict zip would cost a microsecond
-            watch.measure(feedback.axes[index])
+        """Take in this tick's measurements."""
         conveyor, filler = self.conveyor, self.filler
-        following, belt = filler.stroke.following, conveyor.observer
-        guess = belt.at(now)[0] if self._exposed else 0.0
-        conveyor.sense(now, feedback.axes[BELT], following or self.feeds.geared)
-        filler.sense_valves(feedback)
-        if feedback.sensor_unseen * self._pulley_radius > filler.recipe.neck_outer / 2:
-            self._sensor_lost = True
-        watched = conveyor.known and not self._sensor_lost
-        if watched:
-            # An input that has stopped at "cut" would invent one bottle after another.
-            beam_cut = feedback.bottle_sensor and feedback.inputs_valid
-            filler.tracker.sense(
-                belt.travel, belt.speed, feedback.latched, beam_cut, feedback.latch_error
-            )
-        elif filler.dose.batch is None:
-            filler.tracker.forget("bottle sensor lost" if conveyor.known else "belt position lost")
-            self._sensor_lost = False
-        self.feeds.sense(watched)
-        filler.needles.sense(now, filler.recipe, conveyor, filler.stroke.phase, self.arm.on_stroke)
-        if self._exposed and conveyor.known:
-            self._exposed = False
-            judge_guess(abs(belt.travel - guess), conveyor, filler, self._journal)
+        self.time = now + self._lead
+        self.axes.measure(feedback)
+        conveyor.sense(now, filler.stroke.following or self.feeds.in_gear)
+        self.register.sense(conveyor, feedback, filler.dosing.batch is not None)
+        filler.sense(now, feedback, self.arm.on_stroke)
+        self._feedback_loss.judge(now)
 
-    def command(self) -> None:
+    def plan(self) -> None:
+        """Compute this tick's setpoints. Each axis checks its own against its limits."""
         time, filler = self.time, self.filler
         belt = self.conveyor.predict(time)
         filler.advance(time, belt)
         self.feeds.command(time, belt)
         self.arm.command(time, filler.stroke, self.powered)
         self.conveyor.command(time)
-        self.setpoints.valves = filler.dose.valves
-        if self.powered and not self.conveyor.known:
-            self._exposed = self._exposed or exposed(filler, self.feeds)
+        if self.powered and not self.conveyor.position_valid:
+            self._feedback_loss.note_blind_motion()
+
+    def load_recipe(self, recipe: Recipe) -> None:
+        """Call this only at rest."""
+        self.arm.leave_stroke()
+        self.register.load_recipe(recipe)
+        self.filler.load_recipe(recipe)
+        self.feeds.load_recipe()
 
     def power_up(self) -> None:
         """Hold every axis where it is measured to be. Nothing of an earlier path is kept."""
         if not self.powered:
             self.powered = True
             self.hold_measured()
-            for watch in self.watches:
-                watch.switch(Power.ON)
+            self.axes.switch(Power.ON)
 
     def hold_measured(self) -> None:
-        j1, j2, j3 = self.watches[:BELT]
-        self.arm.hold((j1.position, j2.position, j3.position))
+        self.arm.hold(self.arm.measured_pose)
         self.conveyor.hold()
 
     def power_down(self) -> None:
         self._drop_path("switched off")
         self.conveyor.hold()
-        for watch in self.watches:
-            watch.switch(Power.OFF)
+        self.axes.switch(Power.OFF)
 
-    def halt(self, reason: str) -> None:
-        """Stop every drive. A jammed arm stops short, so our belt stops where the needles will."""
-        conveyor, needles = self.conveyor, self.filler.needles
-        chase = self.filler.stroke.following and needles.heard and conveyor.watch.live
-        if chase:
-            gap = needles.gap_after(QUICK_STOP_TIME / 2, conveyor.observer.at(self.time)[0])
-            conveyor.halt_within(self.time, gap)
+    def quick_stop(self, reason: str) -> None:
+        """Stop every drive on its own ramp.
+
+        A jammed arm stops short of its path. If the needles are following their bottles, our belt
+        is therefore steered to rest where the needles will be, and only then stopped.
+        """
+        conveyor, interlock = self.conveyor, self.filler.interlock
+        steer = self.filler.stroke.following and interlock.feedback_valid and conveyor.axis.enabled
+        if steer:
+            gap = interlock.gap_after(QUICK_STOP_TIME / 2, conveyor.observer.at(self.time)[0])
+            conveyor.stop_within(self.time, gap)
         else:
             conveyor.hold()
         self._drop_path(reason)
-        for watch in self.watches:
-            if not (chase and watch is conveyor.watch):
-                watch.quick_stop()
+        for axis in self.axes.all:
+            if not (steer and axis is conveyor.axis):
+                axis.quick_stop()
 
     def _drop_path(self, reason: str) -> None:
-        filler = self.filler
-        self.powered = self.arm.on_stroke = filler.may_dive = False
-        filler.dose.end(self.time, reason)
-        filler.stroke.rest(filler.recipe.start_x, filler.recipe.start_y)
-        self.setpoints.valves = 0
+        self.powered = False
+        self.arm.drop_stroke()
+        self.filler.abandon(self.time, reason)
 
     def wind_down(self, urgent: bool, reason: str) -> None:
-        """Shut the valves, lift clear while following, and come to rest."""
-        for watch in self.watches:
-            watch.hurried = urgent
+        """Shut the valves, lift clear while following the belt, and come to rest."""
+        for axis in self.axes.all:
+            axis.allow_peak_torque(urgent)
         self.filler.wind_down(self.time, urgent, reason)
-        self.setpoints.valves = 0  # an alarm may come after this tick's were set
         self.brake_free_moves()
         self.run_belt(0.0)
 
     def brake_free_moves(self) -> None:
-        """Those that neither the stroke nor the belt will end: jogs, and the arm's joint moves."""
+        """End the moves that neither the stroke nor the belt will end: jogs and joint moves."""
         self.arm.brake(self.time, JOINT_RAMP_TIME)
         self.feeds.end_jog(self.time)
 
     def run_belt(self, fraction: float, ramp_time: float = 0.0) -> None:
-        full_speed = self.filler.recipe.belt_speed
+        full_speed = self.filler.belt_speed
         self.conveyor.run(self.time, fraction * full_speed, full_speed, ramp_time)
 
     def go_to_start(self) -> bool:
-        """Call at every tick until it returns True: lift out of any bottle, then travel."""
-        arm, stroke, recipe = self.arm, self.filler.stroke, self.filler.recipe
+        """Lift out of any bottle, then travel. Call this at every tick until it returns True."""
+        arm, filler, recipe = self.arm, self.filler, self.filler.recipe
         parked = self.feeds.park(self.time)
-        if stroke.phase or not arm.resting(self.time):
+        if filler.stroke.phase or not arm.resting(self.time):
             return False
         if arm.at_start(recipe):
-            stroke.rest(recipe.start_x, recipe.start_y)
-            arm.on_stroke = True
+            filler.rest_at_start()
+            arm.join_stroke()
             return parked
-        if arm.height_above_rim(arm.pose, recipe) < RIM_MARGIN:
-            possible = arm.lift_out(self.time, stroke, self.conveyor.predict(self.time))
-            if possible and self.filler.needles.anchor is None:
-                self.filler.needles.aim(stroke.anchor, recipe.radial_clearance)
-        else:
+        if arm.height_above_rim(arm.pose, recipe) >= RIM_MARGIN:
             possible = arm.move_to_start(self.time, recipe)
+        else:
+            possible = self._lift_out()
         if not possible:
-            self._journal.raise_alarm(Alarm.NoSafePath)
+            self._alarms.raise_alarm(Alarm.NoSafePath)
         return False
 
-    @property
-    def enabled(self) -> bool:
-        return all(watch.live or watch.only_read for watch in self.watches)
-
-    @property
-    def arm_obeys(self) -> bool:
-        return all(watch.live for watch in self.watches[:BELT])
+    def _lift_out(self) -> bool:
+        belt = self.conveyor.predict(self.time)
+        lift = self.arm.plan_lift(self.filler.recipe)
+        if lift is None:
+            return False
+        self.filler.lift_out(self.time, belt, lift)
+        self.arm.join_stroke()
+        return True
 
     @property
     def resting(self) -> bool:
         time = self.time
         return (
-            not self.filler.stroke.phase and self.arm.resting(time) and self.conveyor.resting(time)
-        ) and self.feeds.resting(time)
+            not self.filler.stroke.phase
+            and self.arm.resting(time)
+            and self.conveyor.resting(time)
+            and self.feeds.resting(time)
+        )
 
-    @property
-    def energised(self) -> bool:
-        return any(watch.state in _ENERGISED and not watch.only_read for watch in self.watches)
+    def restart_peaks(self) -> None:
+        self.filler.interlock.restart_peak()
+        for axis in self.axes.all:
+            axis.restart_peaks()
+
+    def exchange(self, archive: Archive) -> None:
+        self.powered = archive.value("powered", self.powered)
+        self.axes.exchange(archive.part("axes"))
+        self.arm.exchange(archive.part("arm"))
+        self.conveyor.exchange(archive.part("conveyor"))
+        self.register.exchange(archive.part("register"))
+        self.filler.exchange(archive.part("filler"))
+        self.feeds.exchange(archive.part("feeds"))
+        self._feedback_loss.exchange(archive.part("feedback_loss"))

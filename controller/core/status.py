@@ -1,81 +1,72 @@
 """The core's state, copied out for people."""
 
-from controller.core.filling import Filler
-from controller.core.journal import Journal
+from controller.core.axes.axis import ServoAxis
 from controller.core.messages import AxisStatus, BottleStatus, Outcome, Status
 from controller.core.motion import Motion
-from controller.core.sequence import Sequence
-from controller.core.supervision import AxisWatch
+from controller.core.state.alarm_manager import AlarmManager
+from controller.core.state.state_machine import StateMachine
 
-_SHOWN_STROKES = 2.0  # how far bottles are shown beyond the start of the last nozzle
+# Bottles are shown for this many strokes beyond the start position of the last nozzle.
+_SHOWN_STROKES = 2.0
 
 
-def take_status(
-    journal: Journal,
-    sequence: Sequence,
-    motion: Motion,
-    bad_frames: int,
-    lost_frames: int,
-    refused_frames: int,
-) -> Status:
-    filler, belt = motion.filler, motion.conveyor.observer
-    needles, counts = filler.needles, filler.tracker.counts
-    peak_needle_error, needles.peak_error = needles.peak_error, 0.0
+def take_status(now: float, alarms: AlarmManager, states: StateMachine, motion: Motion) -> Status:
+    filler, register, belt = motion.filler, motion.register, motion.conveyor.observer
+    health, line = states.health, states.line
     return Status(
-        time=journal.now,
-        state=sequence.state.value,
-        mode=sequence.mode,
+        time=now,
+        state=states.state.value,
+        mode=states.mode.number,
         recipe=filler.recipe.name,
-        phase=filler.stroke.phase,
-        speed=sequence.speed,
+        phase=int(filler.stroke.phase),
+        speed=line.speed,
         belt_travel=belt.travel,
-        belt_speed=belt.speed if motion.conveyor.known else 0.0,
-        needle_error=needles.error,
-        peak_needle_error=peak_needle_error,
-        valves=motion.setpoints.valves,
-        axes=tuple(_take_axis(watch) for watch in motion.watches),
-        bottles=_bottles(filler, belt.travel),
-        in_flight=len(filler.tracker.waiting),
-        filled=counts[Outcome.FILLED],
-        skipped=counts[Outcome.SKIPPED],
-        rejected=counts[Outcome.REJECTED],
-        starved=sequence.starved,
-        blocked=sequence.blocked,
-        alarms=tuple(journal.alarms.values()),
-        missed_ticks=sequence.health.missed_ticks,
-        bad_frames=bad_frames,
-        lost_frames=lost_frames,
-        refused_frames=refused_frames,
+        belt_speed=belt.speed if motion.conveyor.position_valid else 0.0,
+        needle_error=filler.interlock.error,
+        peak_needle_error=filler.interlock.peak_error,
+        valves=filler.dosing.valves,
+        axes=tuple(_axis_status(axis) for axis in motion.axes.all),
+        bottles=_bottles(motion),
+        in_flight=len(register.waiting),
+        filled=register.counts[Outcome.FILLED],
+        skipped=register.counts[Outcome.SKIPPED],
+        rejected=register.counts[Outcome.REJECTED],
+        starved=line.starved,
+        blocked=line.blocked,
+        alarms=tuple(alarms.active.values()),
+        missed_ticks=health.missed_ticks,
+        bad_frames=health.bad_frames,
+        lost_frames=health.lost_frames,
+        refused_frames=health.refused_frames,
     )
 
 
-def _take_axis(watch: AxisWatch) -> AxisStatus:
-    status = AxisStatus(
-        name=watch.axis.name,
-        drive_state=watch.state.name,
-        position=watch.position,
-        velocity=watch.velocity,
-        torque=watch.torque,
-        rated_torque=watch.axis.motor.rated_torque,
-        load=watch.load,
-        following_error=watch.error,
-        peak_torque=watch.peak_torque,
-        peak_following_error=watch.peak_error,
+def _axis_status(axis: ServoAxis) -> AxisStatus:
+    return AxisStatus(
+        name=axis.name,
+        drive_state=axis.drive_state.name,
+        position=axis.position,
+        velocity=axis.velocity_cmd,
+        torque=axis.torque,
+        rated_torque=axis.config.motor.rated_torque,
+        load=axis.load.thermal_load,
+        following_error=axis.following.error,
+        peak_torque=axis.load.peak_torque,
+        peak_following_error=axis.following.peak_error,
     )
-    watch.peak_torque = watch.peak_error = 0.0
-    return status
 
 
-def _bottles(filler: Filler, travel: float) -> tuple[BottleStatus, ...]:
-    recipe, dose, tracker = filler.recipe, filler.dose, filler.tracker
+def _bottles(motion: Motion) -> tuple[BottleStatus, ...]:
+    filler, register, travel = motion.filler, motion.register, motion.conveyor.observer.travel
+    recipe, batch = filler.recipe, filler.dosing.batch
     end = recipe.start_x + recipe.half_span + _SHOWN_STROKES * filler.stroke.cycle.stroke
-    dosing = {bottle.number for _, bottle in dose.batch.bottles} if dose.batch else set()
-    fill = 0.0 if filler.dry else dose.dosed / recipe.dose_time
+    dosing = {bottle.number for _, bottle in batch.bottles} if batch else set()
+    fill = filler.dosing.progress
     return tuple(
         BottleStatus(
-            bottle.number, bottle.origin + travel, fill if bottle.number in dosing else bottle.fill
+            bottle.number, bottle.place + travel, fill if bottle.number in dosing else bottle.fill
         )
-        for queue in (tracker.leaving, tracker.waiting)
+        for queue in (register.leaving, register.waiting)
         for bottle in queue
-        if bottle.origin + travel < end
+        if bottle.place + travel < end
     )

@@ -1,13 +1,17 @@
 """The core: (time, feedback, commands) in, (setpoints, events) out. No clock and no I/O."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
+from typing import Any
 
-from controller.core.commands import obey
-from controller.core.journal import Journal
+from controller.core.archive import Archive
+from controller.core.event_log import EventLog
 from controller.core.messages import Command, CommandAnswered, Event, Status
 from controller.core.motion import Motion
-from controller.core.packml import State
-from controller.core.sequence import Sequence
+from controller.core.state.alarm_manager import AlarmManager
+from controller.core.state.commands import obey
+from controller.core.state.modes.excitation import Excitation
+from controller.core.state.packml import State
+from controller.core.state.state_machine import StateMachine
 from controller.core.status import take_status
 from controller.drives.interface import Feedback, Setpoints
 from controller.machine import Machine
@@ -15,47 +19,75 @@ from trajectories.fill.recipe import Recipe
 
 
 class Core:
-    __slots__ = ("_frames", "_started", "journal", "machine", "motion", "sequence")
-
     def __init__(self, machine: Machine, recipe: Recipe, lead: float) -> None:
         """`lead` is `Drives.lead`. The recipe must have passed the check."""
         self.machine = machine
-        self.journal = Journal()
-        self.motion = Motion(machine, recipe, lead, self.journal)
-        self.sequence = Sequence(machine, self.motion, self.journal)
-        self._started = False
-        self._frames = (0, 0, 0)
+        self.log = EventLog()
+        self.alarms = AlarmManager(self.log)
+        self.motion = Motion(machine, recipe, lead, self.log, self.alarms)
+        self.states = StateMachine(machine, self.motion, self.log, self.alarms)
+        self.setpoints = Setpoints([axis.setpoint for axis in self.motion.axes.all])
+
+    def step(
+        self, now: float, feedback: Feedback, commands: Sequence[Command] = ()
+    ) -> tuple[Setpoints, list[Event]]:
+        """Run one tick. The next tick reuses both results."""
+        log, motion, states = self.log, self.motion, self.states
+        log.begin_tick(now)
+        states.begin_tick(feedback)
+        motion.sense(now, feedback)
+        for command in commands:
+            answer, reason = obey(command, self.machine, states, motion)
+            log.add(CommandAnswered(now, command, answer, reason))
+        states.supervise(feedback)
+        states.sequence(feedback)
+        motion.plan()
+        states.react()  # A setpoint that broke a limit stops the other axes in the same tick.
+        self.setpoints.valves = motion.filler.dosing.valves
+        self.setpoints.reset = states.resets_drives
+        return self.setpoints, log.events
 
     @property
     def state(self) -> State:
-        return self.sequence.state
+        return self.states.state
 
     @property
     def phase(self) -> int:
-        return self.motion.filler.stroke.phase
+        return int(self.motion.filler.stroke.phase)
 
-    def step(
-        self, now: float, feedback: Feedback, commands: Iterable[Command] = ()
-    ) -> tuple[Setpoints, list[Event]]:
-        """One tick. Both results are reused by the next."""
-        journal, motion, sequence = self.journal, self.motion, self.sequence
-        journal.now = now
-        journal.events.clear()
-        motion.setpoints.reset = False
-        if not self._started:
-            self._started = True
-            sequence.enter(State.CLEARING)
-        self._frames = (feedback.bad_frames, feedback.lost_frames, feedback.refused_frames)
-        sequence.health.count_tick(now, motion.powered)
-        motion.sense(now, feedback)
-        for command in commands:
-            verdict = obey(command, self.machine, sequence, motion)
-            journal.events.append(CommandAnswered(now, command, *verdict))
-        sequence.advance(feedback)
-        motion.command()
-        sequence.react()  # a refused setpoint stops the other axes in the same tick
-        return motion.setpoints, journal.events
+    @property
+    def recipe(self) -> Recipe:
+        return self.motion.filler.recipe
+
+    @property
+    def needle_error(self) -> float:
+        return self.motion.filler.interlock.error
+
+    @property
+    def excitation(self) -> Excitation:
+        return self.states.manual.excitation
 
     def status(self) -> Status:
-        """A picture for people. It starts the peaks afresh, and is too slow for every tick."""
-        return take_status(self.journal, self.sequence, self.motion, *self._frames)
+        """Return a picture for people. This is too slow to call at every tick."""
+        status = take_status(self.log.now, self.alarms, self.states, self.motion)
+        self.restart_peaks()
+        return status
+
+    def restart_peaks(self) -> None:
+        """Begin a new interval for the peak values in the status."""
+        self.motion.restart_peaks()
+
+    def save_state(self) -> dict[str, Any]:
+        """Return all that a new core needs, besides the machine and the recipe, to go on."""
+        table: dict[str, Any] = {}
+        self._exchange(Archive(table, loading=False))
+        return table
+
+    def load_state(self, table: dict[str, Any]) -> None:
+        """Take up a saved state. Call this on a new core with the recipe that was in use."""
+        self._exchange(Archive(table, loading=True))
+
+    def _exchange(self, archive: Archive) -> None:
+        self.alarms.exchange(archive.part("alarms"))
+        self.states.exchange(archive.part("states"))
+        self.motion.exchange(archive.part("motion"))

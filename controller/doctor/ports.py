@@ -82,7 +82,7 @@ def _budget(subject: str, machine: Machine, port: Port) -> Finding:
     remedy = "Lower loop.rate_hz, raise the CAN bit rate, or move a drive to another port"
     if port.is_uart:
         needed = ceil(port.baud * load / MAX_BUS_LOAD)
-        remedy = f"Use a native USB adapter, or {needed} baud or more. Or: {remedy.lower()}"
+        remedy += f". Or use a native USB adapter, or {needed} baud or more"
     return Finding(subject, "fail", f"{found}; the limit is {MAX_BUS_LOAD:.0%}", remedy)
 
 

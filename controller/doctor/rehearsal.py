@@ -1,7 +1,7 @@
 """Runs the real core through a dry cycle with ideal simulated drives. Nothing moves."""
 
 from controller.core.messages import Action, Command, Mode
-from controller.core.packml import State
+from controller.core.state.packml import State
 from controller.drives.interface import DriveState, Feedback, LinkState, Power, Setpoints
 from controller.machine import BELT, Machine
 from controller.runtime.tick import Tick

@@ -11,8 +11,8 @@ from dataclasses import dataclass, replace
 from controller.drives.cia402.budget import MAX_BUS_LOAD, bus_loads
 from controller.drives.opcua.budget import gateway_problems
 from controller.machine import HEARTBEATS_PER_WATCHDOG, Machine
-from controller.runtime.priority import drop_priority, take_priority
-from controller.runtime.timer import Metronome
+from controller.process.priority import drop_priority, take_priority
+from controller.runtime.timer import CycleTimer
 
 RATES = (1000, 500, 250, 200, 100)  # Hz
 # Estimated ratio of a whole tick (with frame coding, port I/O and the black box) to the core alone.
@@ -94,11 +94,11 @@ async def _beat(
         work()
         beats.append((deadline, lateness, time.perf_counter() - began))
 
-    metronome = Metronome(period, beat)
+    timer = CycleTimer(period, beat)
     try:
         await done.wait()
     finally:
-        metronome.close()
+        timer.close()
     return beats
 
 

@@ -3,7 +3,7 @@
 import time
 from typing import Any
 
-from controller.core.packml import COMMANDS
+from controller.core.state.packml import COMMANDS
 from controller.hmi.guard import RequestError
 from controller.hmi.link import DaemonLink
 

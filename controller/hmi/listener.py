@@ -10,8 +10,8 @@ from pathlib import Path
 
 from cryptography import x509
 
+from controller.addresses import LOOPBACK
 from controller.config.errors import ConfigError, show_value
-from controller.opcua.names import LOOPBACK
 from controller.opcua.security.certificates import read_certificate
 
 DEFAULT_PORT = 8080

@@ -10,7 +10,7 @@ from controller.machine import BELT, Machine
 from trajectories.arm.identification import (
     LINK_NAMES,
     Estimate,
-    Motion,
+    RecordedMotion,
     estimate,
     relative_errors,
 )
@@ -33,7 +33,7 @@ class Fit:
     machine: Machine  # the machine as it will load with the new values
 
 
-def fit(config: Path | None, motion: Motion) -> Fit:
+def fit(config: Path | None, motion: RecordedMotion) -> Fit:
     """Fit masses and friction to `motion`. Raises `IdentifyError` if the result is unusable."""
     machine = load_machine(config)
     found = estimate(machine.arm, motion, [axis.motor.rated_torque for axis in machine.axes[:BELT]])
@@ -59,7 +59,7 @@ def fit(config: Path | None, motion: Motion) -> Fit:
     return Fit(found, keys, identified)
 
 
-def _refuse_high_friction(machine: Machine, arm: Arm, motion: Motion) -> None:
+def _refuse_high_friction(machine: Machine, arm: Arm, motion: RecordedMotion) -> None:
     speeds = abs(motion.qd).max(axis=0)
     for axis, joint, speed in zip(machine.axes[:BELT], arm.joints, speeds, strict=True):
         friction = joint.coulomb_friction + joint.viscous_friction * speed

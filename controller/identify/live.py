@@ -10,15 +10,17 @@ from controller.drives.factory import open_drives
 from controller.identify.plan import Plan
 from controller.identify.session import Session
 from controller.machine import Machine
+from controller.process.priority import drop_priority, take_priority
 from controller.runtime.motion_process import SHUTDOWN_TIMEOUT
-from controller.runtime.priority import drop_priority, take_priority
 from controller.runtime.tick import Tick
-from controller.runtime.timer import Metronome
-from trajectories.arm.identification import Motion
+from controller.runtime.timer import CycleTimer
+from trajectories.arm.identification import RecordedMotion
 from trajectories.fill.recipe import Recipe
 
 
-def run_live(machine: Machine, recipe: Recipe, plan: Plan, say: Callable[[str], None]) -> Motion:
+def run_live(
+    machine: Machine, recipe: Recipe, plan: Plan, say: Callable[[str], None]
+) -> RecordedMotion:
     """Move the arm through the plan, and return the measured motion.
 
     Raises `IdentifyError` if the run ends early. If this process dies, the drives' watchdogs stop
@@ -62,8 +64,8 @@ async def _tick_until_done(period: float, tick: Tick, session: Session) -> None:
         if session.finished or now > leave_by:
             done.set_result(None)
 
-    metronome = Metronome(period, beat)
+    timer = CycleTimer(period, beat)
     try:
         await done
     finally:
-        metronome.close()
+        timer.close()

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from math import cos, dist, radians
 from random import Random
 
-from controller.core.motion import JOINT_RAMP_TIME
-from controller.core.supervision import SATURATED
+from controller.core.axes.arm import JOINT_RAMP_TIME
+from controller.core.axes.load import SATURATED
 from controller.identify.errors import IdentifyError
 from controller.machine import BELT, Machine
 from trajectories.arm.dynamics import Dynamics

@@ -4,7 +4,6 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from controller.core.alarms import Alarm, Reaction, alarm_label
 from controller.core.messages import (
     Action,
     AlarmRaised,
@@ -14,12 +13,13 @@ from controller.core.messages import (
     Event,
     Mode,
 )
-from controller.core.packml import RUNNING, SWITCHED_OFF, State
+from controller.core.state.alarms import Alarm, Reaction, alarm_label
+from controller.core.state.packml import RUNNING, SWITCHED_OFF, State
 from controller.identify.errors import IdentifyError
 from controller.identify.plan import Plan
 from controller.machine import BELT
 from controller.runtime.tick import Tick
-from trajectories.arm.identification import Motion
+from trajectories.arm.identification import RecordedMotion
 from trajectories.arm.measurement import condition
 
 _WHO = "identify"
@@ -36,7 +36,7 @@ class Samples:
         for joint in self._joints:
             self._numbers += (joint.sampled_at, joint.position, joint.torque)
 
-    def motion(self) -> Motion:
+    def motion(self) -> RecordedMotion:
         return condition(*np.array(self._numbers).reshape(-1, BELT, 3).transpose(2, 0, 1))
 
 
@@ -81,12 +81,12 @@ class Session:
         if self._steps or self.ending:
             return
         self._samples.take()
-        excitation = self._core.sequence.manual.excitation
+        excitation = self._core.excitation
         if excitation.broken_off:
             self.give_up("the belt moved")
         self.ending |= not excitation.running
 
-    def motion(self) -> Motion:
+    def motion(self) -> RecordedMotion:
         if self._problems:
             raise IdentifyError(*(f"the run ended early: {each}" for each in self._problems))
         return self._samples.motion()

@@ -7,7 +7,12 @@ from controller.check import check
 from controller.identify.fit import Fit
 from controller.identify.plan import MASS_ROOM, MOST_TILT, Plan
 from controller.machine import Machine
-from trajectories.arm.identification import PARAMETERS, Motion, base_parameters, relative_errors
+from trajectories.arm.identification import (
+    PARAMETERS,
+    RecordedMotion,
+    base_parameters,
+    relative_errors,
+)
 from trajectories.arm.model import JOINT_NAMES
 from trajectories.fill.recipe import Recipe
 
@@ -27,9 +32,13 @@ def plan_text(plan: Plan) -> str:
 
 
 def summarise(
-    machine: Machine, recipe: Recipe, result: Fit, fitted: Motion, unseen: Motion | None
+    machine: Machine,
+    recipe: Recipe,
+    result: Fit,
+    fitted: RecordedMotion,
+    unseen: RecordedMotion | None,
 ) -> dict[str, Any]:
-    def errors(motion: Motion) -> list[dict[str, Any]]:
+    def errors(motion: RecordedMotion) -> list[dict[str, Any]]:
         before, after = (relative_errors(each.arm, motion) for each in (machine, result.machine))
         return [
             {"name": name, "before_percent": old and old * 100, "after_percent": new and new * 100}

@@ -9,11 +9,11 @@ from controller.config import ConfigError
 from controller.drives.interface import DriveState, Power
 from controller.machine import BELT, Machine
 from controller.records.trace import Trace, read_trace
-from trajectories.arm.identification import Motion
+from trajectories.arm.identification import RecordedMotion
 from trajectories.arm.measurement import condition
 
 
-def motion_in_trace(path: Path, machine: Machine) -> Motion:
+def motion_in_trace(path: Path, machine: Machine) -> RecordedMotion:
     """Return the arm's motion for the ticks in which all three joints follow their setpoints.
 
     At other times a brake may hold the load, and a brake's torque is not measured.

@@ -7,8 +7,8 @@ from functools import lru_cache, partial
 from asyncua import ua
 from asyncua.common.event_objects import BaseEvent
 
-from controller.core.alarms import Alarm, Reaction, alarm_label
 from controller.core.messages import AlarmCleared, AlarmRaised, Status
+from controller.core.state.alarms import Alarm, Reaction, alarm_label
 from controller.opcua import documents
 from controller.opcua.names import NAMESPACE
 from controller.opcua.space import ROOT, ours, standard

@@ -12,7 +12,7 @@ from contextlib import suppress
 from typing import Any
 
 from controller.machine import Machine
-from controller.runtime.children import child_environment, python_module
+from controller.process.children import child_environment, python_module
 from trajectories.fill.recipe import Recipe
 
 _TIMEOUT = 60.0  # s

@@ -19,16 +19,10 @@ from asyncua.common.subscription import DataChangeEvent
 from asyncua.crypto.security_policies import SecurityPolicyBasic256Sha256
 from asyncua.ua.ua_binary import struct_from_binary
 
+from controller.addresses import DEFAULT_PORT, LOOPBACK, endpoint_url, on_loopback
+from controller.application_uri import application_uri
 from controller.config.errors import ConfigError, show_value
-from controller.opcua.application_uri import application_uri
-from controller.opcua.names import (
-    DEFAULT_PORT,
-    LOOPBACK,
-    NAMESPACE_URI,
-    Role,
-    endpoint_url,
-    on_loopback,
-)
+from controller.opcua.names import NAMESPACE_URI, Role
 from controller.opcua.security.certificates import Identity, read_certificate
 
 DEFAULT_URL = endpoint_url(LOOPBACK, DEFAULT_PORT)

@@ -4,7 +4,7 @@ from dataclasses import replace
 from functools import partial
 
 from controller.core.messages import Action, Answer, Command, Mode
-from controller.core.packml import COMMANDS
+from controller.core.state.packml import COMMANDS
 from controller.opcua.methods import Argument, Caller, Method, Methods, RefusalError
 from controller.opcua.names import Role
 from controller.runtime.supervisor import MotionSilentError, Supervisor

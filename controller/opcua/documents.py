@@ -12,10 +12,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from controller.core.alarms import Alarm, alarm_label
-from controller.core.manual import DEAD_MAN_TIME
 from controller.core.messages import Action, AlarmRaised, Mode, Status
-from controller.core.packml import AT_REST, State, allowed_commands
+from controller.core.state.alarms import Alarm, alarm_label
+from controller.core.state.modes.jog import DEAD_MAN_TIME
+from controller.core.state.packml import AT_REST, State, allowed_commands
 from controller.machine import BELT, Feed, Machine
 from controller.runtime.supervisor import Supervisor
 from trajectories.fill.cycle import PHASE_NAMES
@@ -169,7 +169,7 @@ def alarm_entry(name: str) -> dict[str, Any]:
     return {
         "name": alarm.name,
         "number": alarm.number,
-        "reaction": alarm.reaction.name.title(),
+        "reaction": alarm.reaction.label,
         "cause": alarm.cause,
         "remedy": alarm.remedy,
     }

@@ -10,8 +10,8 @@ from importlib.metadata import version
 
 from asyncua import Server, ua
 
+from controller.application_uri import application_uri
 from controller.opcua.alarms import Alarms
-from controller.opcua.application_uri import application_uri
 from controller.opcua.commands import Commands
 from controller.opcua.methods import Methods
 from controller.opcua.names import ANNOUNCEMENT, NAMESPACE_URI, PACKML_URI

@@ -5,12 +5,13 @@ import socket
 from dataclasses import dataclass
 from pathlib import Path
 
+from controller.addresses import LOOPBACK, endpoint_url
 from controller.config.errors import ConfigError
 from controller.config.files import machine_file
 from controller.config.machine_file import MachineFile
 from controller.config.reading import read_file
 from controller.config.sections.opcua import OpcuaTable
-from controller.opcua.names import LOOPBACK, Role, endpoint_url
+from controller.opcua.names import Role
 from controller.opcua.security.certificates import Identity
 from controller.opcua.security.gate import Gate
 

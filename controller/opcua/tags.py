@@ -7,7 +7,7 @@ from operator import attrgetter
 from typing import Any
 
 from controller.core.messages import Status
-from controller.core.packml import STATE_NUMBERS, State
+from controller.core.state.packml import STATE_NUMBERS, State
 from controller.machine import BELT
 from controller.opcua import documents
 from controller.opcua.publisher import Pace, Publisher, Source

@@ -9,7 +9,7 @@ import numpy as np
 
 from controller.check.installation import latest_sensor_x
 from controller.check.motors import line_problems
-from controller.core.supervision import SATURATED
+from controller.core.axes.load import SATURATED
 from controller.machine import BELT, Axis, Machine
 from trajectories.fill.cycle import Cycle
 from trajectories.fill.loads import JointLimits, Limits, Load

@@ -15,10 +15,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from controller.atomic_file import SCRATCH_PATTERN
-from controller.records.recorder import Chunk, Preamble, RecorderFailed, ring_time
-from controller.records.snapshot import Snapshot
 from controller.records.trace_writer import Heading, write_trace
 from controller.records.worker import Trouble, start_thread, wait_until
+from controller.runtime.recorder import Chunk, Preamble, RecorderFailed, Snapshot, ring_time
 from controller.runtime.supervisor import Supervisor
 
 REQUEST = "request"

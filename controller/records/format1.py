@@ -1,58 +1,253 @@
-"""Brings what the first release stored in a trace to the form that this core takes."""
+"""The migration of a format 1 trace to what this core takes.
 
-from collections.abc import Callable
+Format 1 stored the core as a graph of its objects, by their class and field names. Those names are
+known only here. A graph is a list of nodes `[kind, values]`. A kind is a type's name followed by
+its field names, and a value is a plain one, or `[n]`, which stands for node n.
+"""
+
+from collections.abc import Sequence
 from math import inf
 from typing import Any
 
-from controller.core.feeds.coupling import Coupling
-from controller.machine import INPUTS, Pin
+from controller.core.axes.axis import AxisState
+from controller.core.messages import Mode, Outcome
+from controller.core.state.packml import State
+from controller.drives.count_origin import CountOrigin
+from controller.drives.interface import AxisFeedback, DriveState, Power
+from controller.machine import INPUTS
 
-_Fields = dict[str, Any]
-
-# An earlier core lacks these fields. What is made for each keeps that core's behaviour.
-_ADDED: dict[str, Callable[[], _Fields]] = {
-    "controller.core.bottles.Bottle": lambda: {"uncertainty": 0.0},
-    "controller.core.feeds.feeds.Feeds": lambda: {"_coupling": Coupling()},
-    "controller.core.filling.Filler": lambda: {
-        "_lift_due": False,
-        "_valves_confirmed_at": -1.0,
-        "_valves_may_be_open": False,
-    },
-    "controller.core.motion.Motion": lambda: {
-        "_exposed": False,
-        "_pulley_radius": 0.0,
-        "_sensor_lost": False,
-    },
-    "controller.core.needles.NeedleWatch": lambda: {"_seen_in_at": inf},
-    "controller.core.supervision.AxisWatch": lambda: {"_model_torque": 0.0},
-    "controller.machine.Belt": lambda: {"touch_probe": True},
-    "controller.machine.Drive": lambda: {
-        "description": None,
-        "preset": (),
-        "set_units": False,
-        "servo_lag": 0.0,
-    },
-    "controller.machine.Machine": lambda: {"modules": ()},
-    "controller.machine.Port": lambda: {"kind": "slcan", "buffer_frames": 14},
-}
+_Table = dict[str, Any]
+_MOST_VALVES = 32
 
 
-def upgrade_fields(name: str, fields: _Fields) -> _Fields:
-    """The stored fields of an object of the class `name`, as this release has them."""
-    if name == "controller.machine.Wiring" and "valve_axis" in fields:
-        first, axis = fields["first_valve_bit"], fields["valve_axis"]
-        valves = (Pin(f"valve_{n}", axis, first + n) for n in range(min(fields["valve_count"], 32)))
-        inputs = (Pin(signal, "belt", fields[f"{signal}_bit"]) for signal in INPUTS)
-        return {"valves": tuple(valves), "inputs": tuple(inputs)}
-    fields.pop("_valve_drive", None)
-    return (_ADDED[name]() if name in _ADDED else {}) | fields
+def upgrade_machine(machine: _Table) -> _Table:
+    """Format 1 had all valves on one drive, and all inputs on the belt's drive."""
+    old = machine["wiring"]
+    first, count = old["first_valve_bit"], min(old["valve_count"], _MOST_VALVES)
+    valves = [
+        {"signal": f"valve_{n}", "node": old["valve_axis"], "bit": first + n} for n in range(count)
+    ]
+    inputs = [{"signal": name, "node": "belt", "bit": old[f"{name}_bit"]} for name in INPUTS]
+    return machine | {"wiring": {"valves": valves, "inputs": inputs}}
 
 
-def upgrade_feedback(feedback: _Fields, machine: _Fields) -> _Fields:
-    """That release judged the valves by their drive's samples, and the inputs by the belt's."""
-    if "valves_confirmed_at" in feedback:
-        return feedback
-    return feedback | {
-        "valves_confirmed_at": feedback["axes"][machine["wiring"]["valve_axis"]]["sampled_at"],
-        "inputs_valid": feedback["axes"]["belt"]["state"] != 0,
+class FeedbackUpgrade:
+    """Adds the signals that format 1 lacked. It must be given the ticks in their order."""
+
+    def __init__(self, machine: _Table) -> None:
+        self._valve_axis = machine["wiring"]["valve_axis"]
+        self._belt = AxisFeedback()
+        self._origin = CountOrigin()
+
+    def __call__(self, feedback: _Table) -> _Table:
+        axes, belt = feedback["axes"], feedback["axes"]["belt"]
+        online = belt["state"] != DriveState.OFFLINE
+        if not online:
+            self._origin.note_restart()
+        else:
+            if self._origin.in_doubt:
+                self._origin.check(self._belt, belt["position"])
+            self._belt.position, self._belt.sampled_at = belt["position"], belt["sampled_at"]
+        return feedback | {
+            "axes": axes | {"belt": belt | {"count_restarts": self._belt.count_restarts}},
+            "valves_confirmed_at": axes[self._valve_axis]["sampled_at"],
+            "inputs_valid": online,
+        }
+
+
+def upgrade_snapshot(constants: Sequence[_Table], snapshot: _Table) -> _Table:
+    """Return the `recipe` and the `state`, as a message on `/core_state` has them today."""
+    nodes = [node for part in (*constants, snapshot) for node in part["nodes"]]
+    core = _Object(nodes, snapshot["root"])
+    alarms = [[each.time, each.name, each.axis, each.detail] for _, each in core.journal.alarms]
+    state = {"alarms": {"active": alarms}, "states": _states(core), "motion": _motion(core.motion)}
+    recipe = core.motion.filler.recipe.fields()
+    recipe["shares"] = recipe["shares"] and recipe["shares"].fields()
+    return {"recipe": recipe, "state": state}
+
+
+class _Object:
+    """A stored object. Its fields are read as attributes, without their leading underscore."""
+
+    def __init__(self, nodes: Sequence[Any], number: int) -> None:
+        kind, values = nodes[number]
+        self._nodes = nodes
+        stored = dict(zip(kind[1:], values, strict=True))
+        # Where an object had both `x` and `_x`, the state was in `_x`.
+        self._values = stored | {name[1:]: stored[name] for name in stored if name[0] == "_"}
+
+    def __getattr__(self, name: str) -> Any:
+        return self._resolve(self._values[name])
+
+    def fields(self) -> _Table:
+        return {name: getattr(self, name) for name in self._values}
+
+    def pick(self, same: str = "", **renamed: str) -> _Table:
+        """Return the fields that are listed in `same`, and those given as new name = old name."""
+        names = {name: name for name in same.split()} | renamed
+        return {new: getattr(self, old) for new, old in names.items()}
+
+    def get(self, name: str, default: Any) -> Any:
+        """Return a field that the first builds of the release did not have."""
+        return getattr(self, name) if name in self._values else default
+
+    def _resolve(self, value: Any) -> Any:
+        if not isinstance(value, list):
+            return value
+        (name, *fields), values = self._nodes[value[0]]
+        if fields:
+            return _Object(self._nodes, value[0])
+        items = [self._resolve(item) for item in values]
+        if name == "dict":
+            return list(zip(items[::2], items[1::2], strict=True))
+        if name == "deque":
+            return items[1:]  # The first value is its longest length.
+        return items if name in ("tuple", "list") else items[0]  # a float, or an enum's name
+
+
+def _states(core: _Object) -> _Table:
+    sequence, manual = core.sequence, core.sequence.manual
+    names = [watch.axis.name for watch in core.motion.watches]
+    table: _Table = sequence.pick("link_up_at", step_began="since") | {
+        "state": State[sequence.state].value,
+        "mode": Mode[sequence.mode].value,
+        "started": core.started,
+        "health": sequence.health.pick("last_tick stall stall_ended missed_ticks"),
+        "line": sequence.pick("speed ramp_time", waiting="suspended_itself"),
+        "manual": {
+            "jog": manual.pick("speed lapses_at") | {"axis": names[manual.axis]},
+            "homing": manual.pick(began="homing_began", seen_homing="homing_seen")
+            | {"queue": [names[index] for index in manual.homing]},
+            "excitation": manual.excitation.pick("running broken_off"),
+        },
+    }
+    return table
+
+
+def _motion(motion: _Object) -> _Table:
+    joints = zip(motion.watches, motion.arm.joints, strict=False)
+    return {
+        "powered": motion.powered,
+        "axes": {watch.axis.name: _axis(watch) for watch in motion.watches},
+        "arm": motion.arm.pick("on_stroke") | {w.axis.name: _profile(each) for w, each in joints},
+        "conveyor": _conveyor(motion.conveyor),
+        "register": _register(motion.filler.tracker, motion.feeds.lane),
+        "filler": _filler(motion.filler),
+        "feeds": _feeds(motion.feeds),
+        "feedback_loss": {
+            "moved_blind": motion.get("exposed", False),
+            "needles_seen_at": motion.filler.needles.get("seen_in_at", inf),
+        },
+    }
+
+
+def _spline(spline: _Object) -> _Table:
+    return {"spline": [spline.pieces, spline.duration, spline.end]}
+
+
+def _profile(track: _Object) -> _Table:
+    return _spline(track.spline) | {"began": track.began}
+
+
+def _axis(watch: _Object) -> _Table:
+    power = Power[watch.setpoint.power]
+    states = (AxisState.DISABLED, AxisState.ENABLING, AxisState.STOPPING, AxisState.HOMING)
+    state = AxisState.ENABLED if watch.live else states[power]
+    in_force, *ahead = watch.commands
+    measured = {"position_fb": "position", "velocity_fb": "speed", "torque_fb": "torque"}
+    return watch.pick("sampled_at", velocity_cmd="velocity", **measured) | {
+        "state": (AxisState.ERROR_STOP if watch.tripped else state).value,
+        "power": power.value,
+        "position_cmd": watch.setpoint.position,
+        "following": watch.pick("error", bad_samples="errors")
+        | {"in_force": in_force, "ahead": ahead},
+        "load": watch.pick("heat unsaturated_at", hot="heat_alarm"),
+        "stale": watch.pick("repeating frozen")
+        | watch.freeze.pick("changed_at missed last_step last_ticks usual_step scatter"),
+        "limits": watch.pick("warned_at", peak_torque_allowed="hurried"),
+    }
+
+
+def _observer(observer: _Object) -> _Table:
+    return observer.pick("time travel speed acceleration residual")
+
+
+def _conveyor(conveyor: _Object) -> _Table:
+    table = conveyor.pick("predicted", position_valid="known", quick_stop_at="halts_at") | {
+        "observer": _observer(conveyor.observer),
+        "guess": _profile(conveyor.guess),
+        "angle": _profile(conveyor.angle),
+    }
+    if foresight := conveyor.foresight:
+        table["lag_compensation"] = {
+            "correction": foresight.correction,
+            "twin": _observer(foresight.twin),
+            "fading": _profile(foresight.fading),
+        }
+    return table
+
+
+def _register(tracker: _Object, lane: _Object) -> _Table:
+    waiting, leaving = (
+        [[each.number, each.origin, each.located, 0.0, each.fill] for each in queue]
+        for queue in (tracker.waiting, tracker.leaving)
+    )
+    # The feeds kept their own list of places, which could reach further downstream.
+    furthest = max((row[1] for row in leaving + waiting), default=-inf)
+    beyond = [[0, -mark, True, 0.0, 0.0] for mark in lane.marks if -mark > furthest]
+    return {Outcome[name].value: count for name, count in tracker.counts} | {
+        "waiting": waiting,
+        "leaving": beyond + leaving,
+        "seen": tracker.seen,
+        "watched_from": lane.first_seen if lane.watched else None,
+        "sensor": tracker.pick("last_edge", cut_at="beam_cut_at"),
+    }
+
+
+def _filler(filler: _Object) -> _Table:
+    stroke, dose, batch = filler.stroke, filler.dose, filler.dose.batch
+    return filler.pick("may_dive dry") | {
+        "looked_at": filler.next_from[1],
+        "stroke": stroke.pick("phase phase_ends head following returns release_y")
+        | {"sync_offset": stroke.anchor, "x": _profile(stroke.x), "y": _profile(stroke.y)},
+        "interlock": filler.needles.pick(
+            "room below_rim in_sync strayed error in_window_at struck parked_at",
+            sync_offset="anchor",
+            feedback_valid="heard",
+            measured="known",
+            belt_was_lost="belt_lost",
+        ),
+        "dosing": dose.pick(
+            "valves flowing dosed",
+            switched_at="changed_at",
+            nozzles="mask",
+            uncertainty="doubt",
+            counted_at="last_tick",
+            unconfirmed_since="switched_at",
+            confirmations="answers",
+            noted_at="heard_at",
+        )
+        | {
+            "batch": batch
+            and [batch.anchor, [[n, b.number] for n, b in batch.bottles], batch.offset]
+        },
+    }
+
+
+def _feeds(feeds: _Object) -> _Table:
+    table = {"wanted": feeds.wanted, "cranks": {c.feed.name: _crank(c) for c in feeds.cranks}}
+    if coupling := feeds.get("coupling", None):
+        table["coupling"] = coupling.pick("slipping time travel speed")
+    return table
+
+
+def _crank(crank: _Object) -> _Table:
+    clutch = crank.clutch.pick(
+        "rolled_back turns start shift next_at was_in stays_in due",
+        in_gear="closed",
+        out_of_phase="astray",
+    )
+    return crank.pick("parks leaving too_fast stood_at") | {
+        "master": _profile(crank.track),
+        "clutch": clutch | _spline(crank.clutch.ramp),
     }

@@ -4,7 +4,6 @@ from collections import deque
 from collections.abc import Callable
 from itertools import count
 
-from controller.core.alarms import Alarm, Reaction
 from controller.core.messages import (
     Action,
     AlarmCleared,
@@ -18,7 +17,8 @@ from controller.core.messages import (
     StateChanged,
     Status,
 )
-from controller.core.packml import State
+from controller.core.state.alarms import Alarm, Reaction
+from controller.core.state.packml import State
 from controller.records.rows import AlarmRow, AuditRow, BottleRow, StateRow
 from controller.records.totals import IDEAL, PLANNED, SEEN, time_counter
 from controller.records.writer import HISTORY, Writer

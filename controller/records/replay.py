@@ -1,7 +1,7 @@
 """Runs a trace's inputs through this release's core, and compares what comes out."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,15 +9,15 @@ from pydantic import TypeAdapter
 
 from controller.core.messages import Command
 from controller.core.step import Core
-from controller.drives.interface import Feedback
-from controller.records import plain
-from controller.records.format1 import upgrade_feedback
-from controller.records.graph import SnapshotError
+from controller.drives.interface import AxisFeedback, Feedback
+from controller.machine import Machine
+from controller.records import format1, plain
+from controller.records.configuration import rebuild
 from controller.records.release import release
-from controller.records.restore import restore
 from controller.records.trace import Trace
+from trajectories.fill.recipe import Recipe
 
-_FEEDBACK = TypeAdapter(Feedback)
+_MISFITS = (ArithmeticError, AttributeError, LookupError, StopIteration, TypeError, ValueError)
 _COMMANDS = TypeAdapter(list[Command])
 
 
@@ -53,22 +53,22 @@ def replay(trace: Trace) -> Replay:
     for command in trace.commands:
         commands[command.get("tick")].append(command)
     core: Core | None = None
+    upgrade: Callable[[dict[str, Any]], dict[str, Any]] = dict
     identical = expected = 0
     for raw in trace.raw_ticks:
         recorded = plain.loads(raw)
         tick, now = recorded["tick"], recorded["time"]
         if core is None or tick != expected:
             core = _restore(trace, tick) if tick in trace.raw_core_states else None
+            if trace.format_version == 1:
+                upgrade = format1.FeedbackUpgrade(trace.machine)
         expected = tick + 1
         if core is None:
             continue
-        axes = [recorded["feedback"]["axes"][name] for name in trace.axes]
         try:
-            feedback = _FEEDBACK.validate_python(
-                upgrade_feedback(recorded["feedback"], trace.machine) | {"axes": axes}
-            )
+            feedback = _feedback(upgrade(recorded["feedback"]), list(trace.axes))
             given = _COMMANDS.validate_python(commands.get(tick, []))
-        except (ValueError, KeyError):
+        except _MISFITS:
             raise _refusal(trace, f"the inputs of tick {tick} are unknown to this core") from None
         try:
             core.step(now, feedback, given)
@@ -86,7 +86,7 @@ def replay(trace: Trace) -> Replay:
 def _outputs(
     recorded: dict[str, Any], core: Core, names: list[str]
 ) -> Iterator[tuple[str, Any, Any]]:
-    setpoints = core.motion.setpoints
+    setpoints = core.setpoints
     for name, axis in zip(names, setpoints.axes, strict=False):
         for key, value in recorded["setpoints"]["axes"][name].items():
             yield f"setpoints.axes.{name}.{key}", value, getattr(axis, key, None)
@@ -96,14 +96,33 @@ def _outputs(
     yield "state", recorded["state"], core.state.value
 
 
+def _feedback(signals: dict[str, Any], names: list[str]) -> Feedback:
+    feedback = Feedback([AxisFeedback() for _ in names])
+    _assign(feedback, {key: value for key, value in signals.items() if key != "axes"})
+    for axis, name in zip(feedback.axes, names, strict=True):
+        _assign(axis, signals["axes"][name])
+    return feedback
+
+
+def _assign(record: Feedback | AxisFeedback, signals: dict[str, Any]) -> None:
+    """A signal that the trace lacks keeps its default, which also gives the signal's type."""
+    for key, value in signals.items():
+        default = getattr(record, key)
+        setattr(record, key, value if default is None else type(default)(value))
+
+
 def _restore(trace: Trace, tick: int) -> Core:
-    parts = [plain.loads(raw) for raw in (*trace.raw_core_constants, trace.raw_core_states[tick])]
     try:
-        core = restore([node for part in parts for node in part["nodes"]], parts[-1]["root"])
-    except SnapshotError as error:
-        raise _refusal(trace, f"the core's state cannot be restored: {error}") from None
-    if not isinstance(core, Core):
-        raise _refusal(trace, "its stored state is not a core")
+        machine, snapshot = trace.machine, plain.loads(trace.raw_core_states[tick])
+        if trace.format_version == 1:
+            constants = [plain.loads(raw) for raw in trace.raw_core_constants]
+            machine = format1.upgrade_machine(machine)
+            snapshot = format1.upgrade_snapshot(constants, snapshot)
+        core = Core(rebuild(Machine, machine), rebuild(Recipe, snapshot["recipe"]), trace.lead)
+        core.load_state(snapshot["state"])
+    except (*_MISFITS, RecursionError) as error:
+        cause = f"the core's state cannot be restored ({type(error).__name__}: {error})"
+        raise _refusal(trace, cause) from None
     return core
 
 

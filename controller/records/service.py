@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Self
 
 from controller.core.messages import AlarmRaised
-from controller.core.packml import SWITCHED_OFF
+from controller.core.state.packml import SWITCHED_OFF
 from controller.records.black_box import REQUEST, BlackBox, CaptureError, TraceFile
 from controller.records.ledger import Ledger, clean, is_fault
 from controller.records.release import release

@@ -71,6 +71,7 @@ class Trace:
     raw_ticks: list[bytes]  # every signal, as JSON
     raw_core_constants: list[bytes]
     raw_core_states: dict[int, bytes]  # by the tick that each comes before
+    format_version: int = 1
 
 
 def read_trace(path: Path | str) -> Trace:
@@ -153,6 +154,7 @@ def _assemble(
         raw_ticks=messages[TICKS],
         raw_core_constants=messages[CORE_CONSTANTS],
         raw_core_states={plain.loads(raw)["tick"]: raw for raw in messages[CORE_STATE]},
+        format_version=version,
     )
 
 

@@ -13,18 +13,16 @@ from mcap.writer import Writer
 from controller.atomic_file import replacing
 from controller.machine import Machine
 from controller.records import plain
-from controller.records.recorder import Chunk, Column, Layout, Preamble
 from controller.records.release import release
-from controller.records.snapshot import Snapshot
+from controller.runtime.recorder import Chunk, Column, Layout, Preamble, Snapshot
 from trajectories.fill.recipe import Recipe
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 METADATA = "fillctl"
 CONFIGURATION = "configuration.json"
 TICKS, COMMANDS, EVENTS, CORE_STATE = "/tick", "/commands", "/events", "/core_state"
-CORE_CONSTANTS = "/core_constants"
+CORE_CONSTANTS = "/core_constants"  # Only format 1 has this topic.
 
-_NODES_AT_ONCE = 50  # encoding holds the interpreter, which the event loop needs
 _JSON_TYPES = {bool: "boolean", int: "integer", float: "number", str: "string"}
 
 
@@ -52,7 +50,6 @@ class TraceWriter:
     def __init__(self, stream: IO[bytes], heading: Heading, pause: float) -> None:
         self._heading = heading
         self._pause = pause
-        self._constants = heading.preamble.fixed_nodes  # that are still to be written
         self._layout = layout = Layout([axis.name for axis in heading.machine.axes])
         self._mcap = mcap = Writer(stream, enable_data_crcs=True)
         mcap.start(library=f"fillctl {release()}")
@@ -84,8 +81,7 @@ class TraceWriter:
         texts = {COMMANDS: ("action", "axis", "who"), EVENTS: ("type", "name", "state", "detail")}
         columns = {
             TICKS: [*stamped, *layout.packed, *layout.rare],
-            CORE_CONSTANTS: stamped,
-            CORE_STATE: [*stamped, (("root",), int)],
+            CORE_STATE: stamped,
         } | {topic: [*stamped, *(((key,), str) for key in keys)] for topic, keys in texts.items()}
         self._channels = {
             topic: mcap.register_channel(
@@ -100,14 +96,9 @@ class TraceWriter:
         time.sleep(self._pause)
         if isinstance(piece, Chunk):
             self._add_ticks(piece)
-            return
-        constants, self._constants = self._constants, []
-        for first in range(0, len(constants), _NODES_AT_ONCE):
-            nodes = constants[first : first + _NODES_AT_ONCE]
-            self._write(CORE_CONSTANTS, piece.tick, piece.time, {"nodes": nodes})
-            time.sleep(self._pause)
-        state = {"root": len(self._heading.preamble.fixed_nodes), "nodes": piece.nodes()}
-        self._write(CORE_STATE, piece.tick, piece.time, state)
+        else:
+            stored = {"recipe": piece.recipe, "state": piece.state}
+            self._write(CORE_STATE, piece.tick, piece.time, stored)
 
     def _add_ticks(self, chunk: Chunk) -> None:
         for row, numbers in enumerate(self._layout.row.iter_unpack(chunk.rows)):
@@ -161,4 +152,4 @@ def _describe(kind: Any) -> dict[str, Any]:
         return {"type": "integer" if issubclass(kind, int) else "string", "description": meanings}
     if kind in _JSON_TYPES:
         return {"type": _JSON_TYPES[kind]}
-    return {"oneOf": [{"type": "number"}, {"type": "null"}]} if kind == float | None else {}
+    return {"oneOf": [{"type": "number"}, {"type": "null"}]} if kind is type(None) else {}

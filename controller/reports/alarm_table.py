@@ -3,14 +3,14 @@
 import sys
 from pathlib import Path
 
-from controller.core.alarms import Alarm
+from controller.core.state.alarms import Alarm
 
 _MARK = "<!-- alarms -->\n"  # the table replaces all that follows it
 
 
 def refresh(page: str) -> str:
     rows = [
-        f"| {a.number} | `{a.name}` | {a.reaction.name.title()} | {a.cause} | {a.remedy} |\n"
+        f"| {a.number} | `{a.name}` | {a.reaction.label} | {a.cause} | {a.remedy} |\n"
         for a in Alarm
     ]
     head = "\n| number | name | reaction | cause | remedy |\n|---|---|---|---|---|\n"

@@ -3,7 +3,7 @@
 import ctypes
 import sys
 
-from controller.runtime.link import LoopTiming
+from controller.runtime.messages import LoopTiming
 
 _TRIM_PERIOD = 10.0  # s of the loop's time
 

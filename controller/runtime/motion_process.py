@@ -11,14 +11,14 @@ import time
 import traceback
 
 from controller.core.messages import Action, Command
-from controller.core.packml import RUNNING, SWITCHED_OFF
+from controller.core.state.packml import RUNNING, SWITCHED_OFF
 from controller.drives.factory import open_drives
 from controller.drives.interface import Drives, Power
-from controller.records.recorder import Recorder
-from controller.runtime.children import link_to_parent
-from controller.runtime.link import (
+from controller.process.children import link_to_parent
+from controller.process.link import Link
+from controller.process.priority import drop_priority, take_priority
+from controller.runtime.messages import (
     Failed,
-    Link,
     LoopTiming,
     Notice,
     Perishable,
@@ -26,9 +26,9 @@ from controller.runtime.link import (
     Shutdown,
     Started,
 )
-from controller.runtime.priority import drop_priority, take_priority
+from controller.runtime.recorder import Recorder
 from controller.runtime.tick import Tick
-from controller.runtime.timer import Metronome
+from controller.runtime.timer import CycleTimer
 
 STATUS_PERIOD = 0.04  # s
 SHUTDOWN_TIMEOUT = 8.0  # s for an orderly stop; after it the drives stop where they are
@@ -60,12 +60,12 @@ class MotionLoop:
         gc.freeze()
         gc.disable()
         notice = take_priority(self._loop_settings.priority)
-        metronome = Metronome(self._loop_settings.period, self._beat)
-        self._link.send(Started(metronome.origin, notice, os.getpid()))
+        timer = CycleTimer(self._loop_settings.period, self._beat)
+        self._link.send(Started(timer.origin, notice, os.getpid()))
         try:
             await self._ended
         finally:
-            metronome.close()
+            timer.close()
             self._link.send(self._tick.core.status())
             for piece in self._recorder.drain():
                 self._link.send(piece)
@@ -144,7 +144,7 @@ class MotionLoop:
 
     def _stop_drives(self, now: float) -> None:
         """Sooner than their watchdogs would."""
-        setpoints = self._tick.core.motion.setpoints
+        setpoints = self._tick.core.setpoints
         setpoints.valves = 0
         for axis in setpoints.axes:
             axis.power = Power.QUICK_STOP

@@ -11,8 +11,8 @@ from contextlib import asynccontextmanager, suppress
 from controller.check import check
 from controller.core.messages import Command, Event, Status
 from controller.runtime import wire
-from controller.runtime.link import Started
-from controller.runtime.outlet import Outlet
+from controller.runtime.log_writer import LogWriter
+from controller.runtime.messages import Started
 from controller.runtime.supervisor import Supervisor
 
 _LONGEST_LINE = 1 << 16
@@ -25,12 +25,12 @@ async def serve_pipe(
     supervisor: Supervisor, ask_to_stop: Callable[[], None]
 ) -> AsyncIterator[None]:
     """The end of standard input stops the machine: whoever was in charge has gone."""
-    outlet = Outlet(sys.stdout.fileno())
+    writer = LogWriter(sys.stdout.fileno())
     loop = asyncio.get_running_loop()
 
     def report(message: object) -> None:
         if isinstance(message, Event | Status | Started):
-            outlet.write(wire.encode(message))
+            writer.write(wire.encode(message))
 
     def read_commands() -> None:
         # Unbuffered, since a daemon thread must not hold the lock of sys.stdin at exit.
@@ -45,7 +45,7 @@ async def serve_pipe(
     try:
         yield
     finally:
-        outlet.close()
+        writer.close()
 
 
 def _parse(line: bytes, supervisor: Supervisor) -> Command | None:

@@ -12,10 +12,10 @@ from itertools import count
 
 from controller.core.messages import Answer, Command, CommandAnswered, Status
 from controller.machine import Machine
-from controller.runtime.children import child_environment, python_module
-from controller.runtime.link import (
+from controller.process.children import child_environment, python_module
+from controller.process.link import Link
+from controller.runtime.messages import (
     Failed,
-    Link,
     LoopTiming,
     Notice,
     Perishable,

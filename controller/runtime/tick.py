@@ -6,7 +6,7 @@ from controller.core.messages import Command, Event
 from controller.core.step import Core
 from controller.drives.interface import AxisFeedback, Drives, Feedback
 from controller.machine import Machine
-from controller.records.recorder import Recorder
+from controller.runtime.recorder import Recorder
 from trajectories.fill.recipe import Recipe
 
 
@@ -27,5 +27,5 @@ class Tick:
             self.drives.write(now, setpoints)
         finally:  # a tick that raises is the one most worth replaying
             if self.recorder:
-                self.recorder.record(now, self.feedback, commands, self.core.motion.setpoints)
+                self.recorder.record(now, self.feedback, commands, self.core.setpoints)
         return events

@@ -12,7 +12,7 @@ _ABSOLUTE = 1  # TFD_TIMER_ABSTIME
 _NANOSECONDS = 1_000_000_000
 
 
-class Metronome:
+class CycleTimer:
     """Calls `beat(deadline, lateness)`, in seconds since `origin`, for the latest deadline passed.
 
     Deadlines that passed during a stall are skipped, so no burst follows it.

@@ -6,7 +6,7 @@ from typing import Any, get_args
 from pydantic import TypeAdapter
 
 from controller.core.messages import Command, Event, Status
-from controller.runtime.link import Started
+from controller.runtime.messages import Started
 
 Message = Command | Event | Status | Started
 _ADAPTERS: dict[str, TypeAdapter[Any]] = {

@@ -14,8 +14,8 @@ from rich.progress_bar import ProgressBar
 from rich.table import Table
 from rich.text import Text
 
-from controller.core.alarms import alarm_label
 from controller.core.messages import AxisStatus, Status
+from controller.core.state.alarms import alarm_label
 from hil_sim.realtime.exchange import Snapshot
 from hil_sim.realtime.runner import RealtimeRun
 from trajectories.fill.cycle import PHASE_NAMES

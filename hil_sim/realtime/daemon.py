@@ -13,9 +13,9 @@ from typing import IO, cast
 
 from controller.core.messages import Command, Event, Status
 from controller.opcua.names import ANNOUNCEMENT
+from controller.process.children import child_environment, python_module, reap
 from controller.runtime import wire
-from controller.runtime.children import child_environment, python_module, reap
-from controller.runtime.link import Started
+from controller.runtime.messages import Started
 from hil_sim.realtime.processes import EXIT_TIMEOUT
 
 _STUFFING = (b" " * 1023 + b"\n") * 1100  # more than any pipe holds

@@ -6,7 +6,7 @@ from contextlib import closing
 from dataclasses import replace
 
 from controller.core.messages import Event, Mode, StateChanged
-from controller.core.packml import State
+from controller.core.state.packml import State
 from hil_sim.realtime.exchange import News, Order
 from hil_sim.realtime.processes import PlantLostError, PlantProcess
 from hil_sim.realtime.runner import RELAY_PERIOD

@@ -9,7 +9,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
-from controller.runtime.children import child_environment
+from controller.process.children import child_environment
 from hil_sim.realtime.daemon import Daemon
 from hil_sim.scenario.stage import HostFault
 

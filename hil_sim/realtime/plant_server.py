@@ -10,9 +10,9 @@ from contextlib import suppress
 from dataclasses import replace
 from multiprocessing.connection import Connection
 
-from controller.drives.opcua.settings import GATEWAY
+from controller.gateway import GATEWAY
 from controller.machine import BELT
-from controller.runtime.priority import take_priority
+from controller.process.priority import take_priority
 from hil_sim.drives.cia402.adapter import Adapter
 from hil_sim.drives.opcua.front import GatewayFront
 from hil_sim.realtime.exchange import News, Order, Snapshot

@@ -4,7 +4,7 @@ from contextlib import suppress
 from multiprocessing import Pipe
 from typing import Any, cast
 
-from controller.runtime.children import reap, spawn
+from controller.process.children import reap, spawn
 from hil_sim.realtime.exchange import News, Order, Snapshot
 
 _ANSWER_TIMEOUT = 60.0  # s. It is long because the plant must finish its imports first.

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from html import escape
 
-from controller.core.alarms import Alarm
+from controller.core.state.alarms import Alarm
 from controller.reports.page import figure, page, table, verdict
 from hil_sim.reports.case import Case, all_passed, tally
 from hil_sim.reports.figures import figures

@@ -3,7 +3,6 @@
 from collections import deque
 from math import inf
 
-from controller.core.alarms import Alarm
 from controller.core.messages import (
     AlarmCleared,
     AlarmRaised,
@@ -12,7 +11,8 @@ from controller.core.messages import (
     Event,
     Outcome,
 )
-from controller.core.packml import State
+from controller.core.state.alarms import Alarm
+from controller.core.state.packml import State
 from hil_sim.plant.bottles import Bottle
 from hil_sim.scenario.stage import Stage
 

@@ -5,7 +5,6 @@ from dataclasses import replace
 from math import degrees
 
 from controller.check import check
-from controller.core.alarms import Alarm, alarm_label
 from controller.core.messages import (
     AlarmRaised,
     Answer,
@@ -16,7 +15,8 @@ from controller.core.messages import (
     StateChanged,
     Status,
 )
-from controller.core.packml import State
+from controller.core.state.alarms import Alarm, alarm_label
+from controller.core.state.packml import State
 from hil_sim.scenario.audit import Audit
 from hil_sim.scenario.cues import Cues
 from hil_sim.scenario.file import Setup

@@ -8,9 +8,9 @@ from pydantic import BeforeValidator, model_validator
 from controller.config.errors import show_value, suggest
 from controller.config.reading import Conflicts, FileModel, Name, in_any_case
 from controller.config.spelling import Speller, fold
-from controller.core.alarms import Alarm
 from controller.core.messages import Action
-from controller.core.packml import State
+from controller.core.state.alarms import Alarm
+from controller.core.state.packml import State
 from hil_sim.scenario.result import Result
 
 

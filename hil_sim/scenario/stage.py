@@ -9,10 +9,10 @@ from math import inf
 from random import Random
 
 from controller.core.messages import Command, Mode
-from controller.core.packml import State
+from controller.core.state.packml import State
 from controller.machine import BELT, Machine
 from hil_sim.drives.cia402.adapter import Adapter, make_adapter
-from hil_sim.drives.cia402.motion import HALF_WRAP
+from hil_sim.drives.cia402.interpolator import HALF_WRAP
 from hil_sim.drives.cia402.network import Network
 from hil_sim.drives.opcua.gateway import GatewayEmulator
 from hil_sim.plant.plant import Plant

@@ -3,8 +3,8 @@
 import pytest
 
 from controller.config import shipped_dir
-from controller.core.needles import NeedleWatch
-from controller.core.supervision import AxisWatch
+from controller.core.axes.following_error import FollowingErrorMonitor
+from controller.core.filling.sync_interlock import SyncInterlock
 from hil_sim.lockstep import run_scenario
 from hil_sim.scenario.file import load_setup
 
@@ -27,14 +27,16 @@ def test_nominal_meets_all_else_by_its_second_batch():
 
 
 def test_scenarios_go_red_without_the_sync_interlock(monkeypatch):
-    monkeypatch.setattr(NeedleWatch, "_check_sync", lambda self, *_: setattr(self, "in_sync", True))
+    monkeypatch.setattr(
+        SyncInterlock, "_check_sync", lambda self, *_: setattr(self, "in_sync", True)
+    )
     lagging, jammed = run_scenario("out-of-sync"), run_scenario("jam-running-belt")
     assert "alarms is [], expected ['OutOfSync']" in lagging.failures
     assert any(failure.startswith("max_dosing_error_mm") for failure in jammed.failures)
 
 
 def test_scenarios_go_red_without_the_following_error_check(monkeypatch):
-    monkeypatch.setattr(AxisWatch, "_check_following", lambda self: None)
+    monkeypatch.setattr(FollowingErrorMonitor, "sense", lambda *_: False)
     result = run_scenario("jam-j1")
     assert not result.passed
     assert "FollowingError" not in result.alarms

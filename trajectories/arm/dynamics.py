@@ -1,11 +1,12 @@
 """Closed-form inverse dynamics of the arm."""
 
 from math import cos, sin, tanh
+from typing import Final
 
 from trajectories.arm.model import GRAVITY, Arm, Triple
 
 # Coulomb friction is smoothed over this speed (rad/s), so that feedforward has no step at rest.
-FRICTION_SMOOTHING = 0.01
+FRICTION_SMOOTHING: Final = 0.01
 
 
 class Dynamics:
@@ -14,10 +15,11 @@ class Dynamics:
     The masses enter only through six numbers: each link's first and second moment.
     """
 
-    __slots__ = ("_joints", "_l1", "_l2", "first_moments", "second_moments")
-
     def __init__(self, arm: Arm) -> None:
-        self._joints = arm.joints
+        j1, j2, j3 = arm.joints
+        self._geared = j1.geared_inertia, j2.geared_inertia, j3.geared_inertia
+        self._viscous = j1.viscous_friction, j2.viscous_friction, j3.viscous_friction
+        self._coulomb = j1.coulomb_friction, j2.coulomb_friction, j3.coulomb_friction
         self._l1, self._l2 = arm.links[0].length, arm.links[1].length
         first: list[float] = []
         second: list[float] = []
@@ -37,22 +39,24 @@ class Dynamics:
         self.first_moments: Triple = (first[2], first[1], first[0])  # kg·m about each joint
         self.second_moments: Triple = (second[2], second[1], second[0])  # kg·m²
 
-    def rigid_torque(self, q: Triple, qd: Triple, qdd: Triple) -> Triple:
-        """Joint torques for inertia and gravity: `torque`, less the friction."""
-        t1, t2, t3 = (
-            torque
-            - joint.viscous_friction * v
-            - joint.coulomb_friction * tanh(v / FRICTION_SMOOTHING)
-            for torque, joint, v in zip(self.torque(q, qd, qdd), self._joints, qd, strict=True)
-        )
-        return t1, t2, t3
-
     def torque(self, q: Triple, qd: Triple, qdd: Triple) -> Triple:
         """Return the joint torques, in N·m, that inertia, gravity and friction require."""
+        t1, t2, t3 = self.rigid_torque(q, qd, qdd)
+        b1, b2, b3 = self._viscous
+        c1, c2, c3 = self._coulomb
+        v1, v2, v3 = qd
+        return (
+            t1 + b1 * v1 + c1 * tanh(v1 / FRICTION_SMOOTHING),
+            t2 + b2 * v2 + c2 * tanh(v2 / FRICTION_SMOOTHING),
+            t3 + b3 * v3 + c3 * tanh(v3 / FRICTION_SMOOTHING),
+        )
+
+    def rigid_torque(self, q: Triple, qd: Triple, qdd: Triple) -> Triple:
+        """Return the joint torques for inertia and gravity alone."""
         q1, q2, q3 = q
         h1, h2, h3 = self.first_moments
         i1, i2, i3 = self.second_moments
-        j1, j2, j3 = self._joints
+        g1, g2, g3 = self._geared
         v1, v2, v3 = qd
         w2 = v1 + v2
         w3 = w2 + v3
@@ -68,11 +72,4 @@ class Dynamics:
         head += GRAVITY * h3 * cos(q1 + q2 + q3)
         fore = i2 * a2 + c12 * a1 + s12 * w1 + c23 * a3 - s23 * w3 + GRAVITY * h2 * cos(q1 + q2)
         upper = i1 * a1 + c12 * a2 - s12 * w2 + c13 * a3 - s13 * w3 + GRAVITY * h1 * cos(q1)
-        t1 = upper + fore + head + j1.geared_inertia * a1
-        t2 = fore + head + j2.geared_inertia * qdd2
-        t3 = head + j3.geared_inertia * qdd3
-        return (
-            t1 + j1.viscous_friction * v1 + j1.coulomb_friction * tanh(v1 / FRICTION_SMOOTHING),
-            t2 + j2.viscous_friction * v2 + j2.coulomb_friction * tanh(v2 / FRICTION_SMOOTHING),
-            t3 + j3.viscous_friction * v3 + j3.coulomb_friction * tanh(v3 / FRICTION_SMOOTHING),
-        )
+        return upper + fore + head + g1 * a1, fore + head + g2 * qdd2, head + g3 * qdd3

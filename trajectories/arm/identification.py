@@ -38,7 +38,7 @@ _SMALL_FRICTION = 5e-3
 
 
 @dataclass(frozen=True, slots=True)
-class Motion:
+class RecordedMotion:
     """Each array has a row per sample and a column per joint. Samples are nearly independent."""
 
     q: Array
@@ -72,7 +72,7 @@ def base_parameters(arm: Arm) -> Array:
     )
 
 
-def model_torque(arm: Arm, motion: Motion, parameters: Array | None = None) -> Array:
+def model_torque(arm: Arm, motion: RecordedMotion, parameters: Array | None = None) -> Array:
     """Return the torques for `motion`, from the same formula that the tick uses.
 
     If `parameters` is given, it replaces the arm's own base parameters.
@@ -93,7 +93,7 @@ def with_friction(arm: Arm, friction: Sequence[float]) -> Arm:
     return replace(arm, joints=(j1, j2, j3))
 
 
-def relative_errors(arm: Arm, motion: Motion) -> list[float | None]:
+def relative_errors(arm: Arm, motion: RecordedMotion) -> list[float | None]:
     """Return each joint's RMS model error, divided by its RMS measured torque.
 
     Only samples in which the joint slides are used. The result is None for a joint that has no
@@ -108,7 +108,7 @@ def relative_errors(arm: Arm, motion: Motion) -> list[float | None]:
     ]
 
 
-def estimate(arm: Arm, motion: Motion, rated_torques: Sequence[float]) -> Estimate:
+def estimate(arm: Arm, motion: RecordedMotion, rated_torques: Sequence[float]) -> Estimate:
     """Fit those of the twelve parameters that the motion determines well enough.
 
     While any parameter is too uncertain, the least certain one is fixed at the arm's own value, and

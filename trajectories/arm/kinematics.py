@@ -26,13 +26,12 @@ class JointLimitError(PoseError):
 
 
 class Kinematics:
-    __slots__ = ("_cos_limit", "_cuts", "_elbow", "_joints", "_l1", "_l2", "_l3")
-
     def __init__(self, arm: Arm) -> None:
         self._l1, self._l2, self._l3 = (link.length for link in arm.links)
         self._elbow = arm.elbow
         self._cos_limit = cos(arm.singular_margin)
-        self._joints = arm.joints
+        j1, j2, j3 = arm.joints
+        self._ranges = (j1.lower, j1.upper), (j2.lower, j2.upper), (j3.lower, j3.upper)
         # Each angle is cut opposite the middle of its range, so a path would have to leave the
         # joint's limits before it could wrap.
         self._cuts = [(joint.lower + joint.upper) / 2 - pi for joint in arm.joints]
@@ -59,11 +58,7 @@ class Kinematics:
         cut1, _, cut3 = self._cuts
         q1 = (atan2(y, x) - atan2(l2 * sin(q2), l1 + l2 * cos_q2) - cut1) % tau + cut1
         q3 = (head - q1 - q2 - cut3) % tau + cut3
-        j1, j2, j3 = self._joints
-        if not (  # the tick is spared the call
-            j1.lower <= q1 <= j1.upper and j2.lower <= q2 <= j2.upper and j3.lower <= q3 <= j3.upper
-        ):
-            self.check_limits((q1, q2, q3))
+        self.check_limits((q1, q2, q3))
         return q1, q2, q3
 
     def follow(
@@ -93,13 +88,21 @@ class Kinematics:
         )
 
     def check_limits(self, q: Triple) -> None:
-        for name, joint, angle in zip(JOINT_NAMES, self._joints, q, strict=True):
-            if not joint.lower <= angle <= joint.upper:
-                raise JointLimitError(
-                    f"{name} at {degrees(angle):.1f}° is outside its limits of "
-                    f"{degrees(joint.lower):.1f}° to {degrees(joint.upper):.1f}°",
-                    name,
-                )
+        (low1, high1), (low2, high2), (low3, high3) = self._ranges
+        if not low1 <= q[0] <= high1:
+            raise self._limit_error(0, q[0])
+        if not low2 <= q[1] <= high2:
+            raise self._limit_error(1, q[1])
+        if not low3 <= q[2] <= high3:
+            raise self._limit_error(2, q[2])
+
+    def _limit_error(self, joint: int, angle: float) -> PoseError:
+        name, (lower, upper) = JOINT_NAMES[joint], self._ranges[joint]
+        return JointLimitError(
+            f"{name} at {degrees(angle):.1f}° is outside its limits of "
+            f"{degrees(lower):.1f}° to {degrees(upper):.1f}°",
+            name,
+        )
 
     def _reach_error(self, x: float, y: float, cos_q2: float) -> PoseError:
         where = f"the wrist at ({x * 1e3:.1f}, {y * 1e3:.1f}) mm"

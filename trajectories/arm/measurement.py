@@ -8,7 +8,7 @@ from scipy.interpolate import CubicSpline
 from scipy.ndimage import minimum_filter1d
 from scipy.signal import butter, sosfiltfilt
 
-from trajectories.arm.identification import SLIDING, Array, Motion
+from trajectories.arm.identification import SLIDING, Array, RecordedMotion
 
 CUTOFF = 12.0  # Hz: above the arm's motion, below the servo loops
 _RATE = 500.0  # Hz, of the even grid
@@ -19,7 +19,7 @@ _SETTLING = round(0.2 * _RATE)  # samples at either end that the filter spoils
 _STICKING = round(0.06 * _RATE)
 
 
-def condition(times: Array, q: Array, torque: Array) -> Motion:
+def condition(times: Array, q: Array, torque: Array) -> RecordedMotion:
     """Resample, filter and differentiate the measurements.
 
     Each array has a row per sample and a column per joint. Times may repeat or have gaps. Position
@@ -43,7 +43,7 @@ def condition(times: Array, q: Array, torque: Array) -> Motion:
         part = np.stack([angle, speed, acceleration, effort, slowest])
         parts.append(part[:, _SETTLING:-_SETTLING:_KEEP_EVERY])
     angle, speed, acceleration, effort, slowest = np.concatenate(parts, axis=1)
-    return Motion(angle, speed, acceleration, effort, slowest > SLIDING)
+    return RecordedMotion(angle, speed, acceleration, effort, slowest > SLIDING)
 
 
 def _unbroken(times: Array) -> Iterator[slice]:

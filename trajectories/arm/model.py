@@ -6,8 +6,9 @@ measured from +x; q2 and q3 from the link before.
 
 import math
 from dataclasses import dataclass
+from typing import Final
 
-GRAVITY = 9.81
+GRAVITY: Final = 9.81
 HEAD_DOWN = 1.5 * math.pi  # q1 + q2 + q3 while filling
 JOINT_NAMES = ("j1", "j2", "j3")
 

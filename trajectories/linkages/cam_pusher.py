@@ -10,7 +10,7 @@ import numpy as np
 
 from trajectories.linkages import dyads
 from trajectories.linkages.mechanism import Coordinate, Point, Pose, Reals
-from trajectories.linkages.motion_laws import Motion
+from trajectories.linkages.motion_laws import MotionProgram
 
 _SAME_HEIGHT = 1e-7  # m
 
@@ -52,7 +52,7 @@ class CamPusher:
     beam: float
     pusher: float  # NF
     pusher_angle: float  # from NG to NF
-    motion: Motion  # the follower's lift: its angle away from the shaft
+    motion: MotionProgram  # the follower's lift: its angle away from the shaft
     by_height: bool = False  # `motion` is F's height instead, and the lift is solved from it
     turn: int = 1  # -1 is clockwise
     follower_side: int = -1  # +1: B left of the line from A to C

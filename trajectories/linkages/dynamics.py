@@ -11,7 +11,7 @@ import numpy as np
 from trajectories.arm.model import GRAVITY
 from trajectories.linkages.dyads import dot
 from trajectories.linkages.mechanism import Mechanism, Reals
-from trajectories.linkages.speed_law import Push, Stroke, even_law, steady_law
+from trajectories.linkages.speed_law import Push, PushStroke, even_law, steady_law
 
 CELLS = 720
 _CELL = tau / CELLS
@@ -73,18 +73,18 @@ class CrankTable:
     enters the zone.
     """
 
-    __slots__ = ("_angles", "_columns", "_rows", "half_visit", "visit")
+    __slots__ = ("_angles", "_columns", "_rows", "half_zone", "zone")
 
     def __init__(self, linkage: LoadedLinkage) -> None:
-        stroke = Stroke.of(linkage.mechanism, linkage.push)
+        stroke = PushStroke.of(linkage.mechanism, linkage.push)
         law = steady_law(stroke) if linkage.steady else even_law(stroke)
         # The crank angles at which the tool enters and leaves the interference zone.
-        self.visit = (stroke.end, stroke.end)
+        self.zone = (stroke.end, stroke.end)
         if linkage.reach:
-            self.visit = stroke.beyond(stroke.length - linkage.reach)
-        enters, leaves = map(law.line_at, self.visit)
-        self.half_visit = (leaves - enters) / 2  # rad of the virtual master
-        angle, d1, d2 = law.at(np.linspace(-pi, pi, CELLS + 1) + enters + self.half_visit)
+            self.zone = stroke.beyond(stroke.length - linkage.reach)
+        enters, leaves = map(law.master_at, self.zone)
+        self.half_zone = (leaves - enters) / 2  # rad of the virtual master
+        angle, d1, d2 = law.at(np.linspace(-pi, pi, CELLS + 1) + enters + self.half_zone)
         inertia, half_slope, gravity = crank_load(linkage, angle)
         work = linkage.process_force * stroke.travel(angle).d1
         self._columns = (
@@ -122,7 +122,7 @@ class CrankTable:
             + resistance * tanh(speed / _FRICTION_SMOOTHING),
         )
 
-    def line_at(self, crank: float) -> tuple[int, float]:
+    def master_at(self, crank: float) -> tuple[int, float]:
         """Convert a crank angle to whole turns and a virtual master angle from 0 to 2π."""
         turns = (crank - self._angles[0]) // tau
         crank -= turns * tau

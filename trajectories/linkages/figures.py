@@ -10,7 +10,7 @@ from trajectories.linkages.mechanism import Mechanism, Reals
 
 
 @dataclass(frozen=True)
-class Stroke:
+class StrokeFigures:
     """The output's travel between its two extremes."""
 
     dead_centres: tuple[float, ...]  # every crank angle at which the output reverses
@@ -66,14 +66,16 @@ def grashof_class(crank: float, coupler: float, rocker: float, ground: float) ->
     return by_shortest[shortest]
 
 
-def stroke(mechanism: Mechanism) -> Stroke | None:
+def stroke(mechanism: Mechanism) -> StrokeFigures | None:
     """Return the output's stroke, or None if the output never reverses, as in a double crank."""
     centres = np.sort(crossings(lambda crank: mechanism.output(crank).d1).round(11) % tau)
     if not len(centres):
         return None
     levels = mechanism.output(centres).position
     rising = (centres[levels.argmax()] - centres[levels.argmin()]) % tau
-    return Stroke(tuple(centres.tolist()), float(levels.min()), float(levels.max()), float(rising))
+    return StrokeFigures(
+        tuple(centres.tolist()), float(levels.min()), float(levels.max()), float(rising)
+    )
 
 
 def transmissions(mechanism: Mechanism) -> dict[str, Transmission]:

@@ -54,7 +54,7 @@ class Segment:
 
 
 @dataclass(frozen=True)
-class Motion:
+class MotionProgram:
     """Segments in the order of one turn. The first starts where the last ends."""
 
     segments: tuple[Segment, ...]

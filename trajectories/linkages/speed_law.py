@@ -23,7 +23,7 @@ class StrokeError(ValueError):
 
 
 @dataclass(frozen=True, slots=True)
-class Stroke:
+class PushStroke:
     """The tool's travel, in m from the start of its push. A rocker's is the arc of its tip."""
 
     mechanism: Mechanism
@@ -35,7 +35,7 @@ class Stroke:
     # The result is cached, because the search for the dead centres would otherwise be repeated
     # whenever a machine file is loaded.
     @lru_cache(maxsize=128)
-    def of(cls, mechanism: Mechanism, push: Push) -> "Stroke":
+    def of(cls, mechanism: Mechanism, push: Push) -> "PushStroke":
         scale = 1.0
         if mechanism.output_unit == "rad":
             pose = mechanism.pose(np.zeros(1))
@@ -92,7 +92,7 @@ class SpeedLaw:
         angle, d1, d2 = (np.interp(within, self.line, part) for part in self.crank)
         return Coordinate(angle + turns * tau, d1, d2)
 
-    def line_at(self, crank: float) -> float:
+    def master_at(self, crank: float) -> float:
         """Return the virtual master's angle for a crank angle.
 
         The crank angle must lie within one turn after the start of the push.
@@ -100,12 +100,12 @@ class SpeedLaw:
         return float(np.interp(crank, self.crank.position, self.line))
 
 
-def even_law(stroke: Stroke) -> SpeedLaw:
+def even_law(stroke: PushStroke) -> SpeedLaw:
     line = np.array([0.0, tau])
     return SpeedLaw(line, Coordinate(stroke.start + line, np.ones(2), np.zeros(2)))
 
 
-def steady_law(stroke: Stroke) -> SpeedLaw:
+def steady_law(stroke: PushStroke) -> SpeedLaw:
     """Return a speed law that moves the tool at constant speed over the middle of its push.
 
     In that part, the time spent on each degree of crank angle is proportional to the tool's travel

@@ -20,7 +20,7 @@ from controller.config.linkage.base import (
 )
 from controller.config.reading import Conflicts, FileModel
 from trajectories.linkages.cam_pusher import CamPusher
-from trajectories.linkages.motion_laws import Motion, Segment
+from trajectories.linkages.motion_laws import MotionProgram, Segment
 
 Law = Literal["cycloidal", "modified-sine", "3-4-5", "dwell"]
 _SHORTEST_SEGMENT = radians(1) - 1e-9
@@ -140,7 +140,7 @@ class CamPusherFile(LinkageBase):
     def mechanism(self) -> CamPusher:
         sides = ("turn", "follower_side", "bell_side", "beam_side")
         keys = self.si_dimensions() | {key: SIGNS[getattr(self, key)] for key in sides}
-        frame = CamPusher(**keys, motion=Motion(()), by_height=bool(self.height))
+        frame = CamPusher(**keys, motion=MotionProgram(()), by_height=bool(self.height))
         tables: Sequence[LiftTable | HeightTable] = self.height or self.lift
         level = [table.value for table in tables if table.value is not None][-1]
         segments = []
@@ -151,7 +151,7 @@ class CamPusherFile(LinkageBase):
             else:
                 end = radians((table.to_deg or 0) % 360)
             segments.append(Segment(table.law, end, level))
-        return replace(frame, motion=Motion(tuple(segments)))
+        return replace(frame, motion=MotionProgram(tuple(segments)))
 
     def conflicts(self) -> Conflicts:
         yield from self.range_conflicts(self.optimise.ranges())

@@ -13,7 +13,7 @@ from controller.config.sections.axis import AxisTable
 from controller.machine import Feed
 from trajectories.linkages.dynamics import LoadedLinkage, crank_table
 from trajectories.linkages.mechanism import Mechanism
-from trajectories.linkages.speed_law import Stroke, StrokeError
+from trajectories.linkages.speed_law import PushStroke, StrokeError
 
 _LARGEST_DENOMINATOR = 100
 _RATIO_TOLERANCE = 0.002  # relative tolerance, so that 0.333 is accepted as 1/3
@@ -84,12 +84,12 @@ class FeedTable(AxisTable):
 
     def misfits(self, mechanism: Mechanism) -> Conflicts:
         """Yield the conflicts between this feed's keys and the linkage that it names."""
-        stroke = Stroke.of(mechanism, self.push)
+        stroke = PushStroke.of(mechanism, self.push)
         if self.reach_mm and not stroke.returns:
             yield "reach_mm", "the linkage's output turns fully, so it makes no push. Write 0"
             return
         try:
-            visit = 2 * crank_table(self._loaded(mechanism)).half_visit
+            visit = 2 * crank_table(self._loaded(mechanism)).half_zone
         except StrokeError as error:
             yield "speed_law", f'{error}. Write "even"'
             return

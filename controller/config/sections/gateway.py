@@ -8,11 +8,11 @@ from urllib.parse import urlsplit
 
 from pydantic import AfterValidator, Field
 
+from controller.addresses import on_loopback
 from controller.config.errors import ConfigError
 from controller.config.reading import Conflicts, FileModel
-from controller.drives.opcua.settings import GATEWAY, Gateway, Nodes, Security
+from controller.gateway import GATEWAY, Gateway, Nodes, Security
 from controller.machine import Machine
-from controller.opcua.names import on_loopback
 
 _NODE_ID = re.compile(r"(ns=[1-9]\d{0,2}|nsu=[^;]+);(i=\d{1,9}|s=[^;]+)")
 _FILES = ("certificate", "private_key", "server_certificate")

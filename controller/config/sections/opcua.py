@@ -4,8 +4,8 @@ from ipaddress import ip_address
 
 from pydantic import Field, field_validator
 
+from controller.addresses import DEFAULT_PORT, LOOPBACK
 from controller.config.reading import FileModel
-from controller.opcua.names import DEFAULT_PORT, LOOPBACK
 
 
 class OpcuaTable(FileModel):

@@ -1,13 +1,15 @@
 """The belt as the feeds follow it: exactly, unless a jolt would throw them off their setpoints."""
 
 from math import inf
+from typing import Final
 
+from controller.core.archive import Archive
 from trajectories.spline import State
 
-_SERVO_LAG = 0.04  # s by which a crank may trail a motion that is not fed forward
-_LONGEST_TICK = 0.008  # s that count towards one step, however long the tick or the stall
-_BANDWIDTH = 40.0  # rad/s, with which a slip is made up
-_RELOCK_SHARE = 0.25
+_SERVO_LAG: Final = 0.04  # s by which a crank may trail a motion that is not fed forward
+_LONGEST_TICK: Final = 0.008  # s that count towards one step, however long the tick or the stall
+_BANDWIDTH: Final = 40.0  # rad/s, with which a slip is made up
+_RELOCK_SHARE: Final = 0.25
 
 
 class Coupling:
@@ -17,19 +19,18 @@ class Coupling:
     So the feeds slip: they take a smooth path back into phase, and all of it is fed forward.
     """
 
-    __slots__ = ("_fastest_correction", "_hardest", "_speed", "_time", "_travel", "slipping")
-
     def __init__(self) -> None:
-        self.fit(inf, inf)
+        self._fastest_correction = self._hardest = inf
         self.slipping = False
         self._time = self._travel = self._speed = 0.0
 
     def fit(self, following_error: float, acceleration: float) -> None:
-        """The least of the feeds' limits, as m and m/s² of the belt."""
+        """Take the tightest of the feeds' limits, in m and m/s² of the belt."""
         self._fastest_correction = following_error / _SERVO_LAG
         self._hardest = acceleration
 
-    def follow(self, time: float, belt: State, geared: bool) -> State:
+    def follow(self, time: float, belt: State, in_gear: bool) -> State:
+        """Return the belt's own motion, or a smooth path back to it after a jolt."""
         travel, speed, _ = belt
         elapsed, gain = time - self._time, speed - self._speed
         gap = travel - self._travel - (speed - 0.5 * gain) * elapsed
@@ -39,9 +40,9 @@ class Coupling:
             in_phase = near and abs(gain) < _RELOCK_SHARE * self._fastest_correction
         else:
             in_phase = abs(gap) <= step and abs(gain) <= self._hardest * elapsed
-        self.slipping = geared and not in_phase
+        self.slipping = in_gear and not in_phase
         if self.slipping:
-            bandwidth = 0.5 / max(elapsed, 0.5 / _BANDWIDTH)  # lower after a stall, to stay stable
+            bandwidth = 0.5 / max(elapsed, 0.5 / _BANDWIDTH)  # A stall must not destabilise it.
             wanted = bandwidth * (bandwidth * gap + 2.0 * gain)
             acceleration = max(-self._hardest, min(wanted, self._hardest))
             speed = self._speed + acceleration * elapsed
@@ -49,3 +50,9 @@ class Coupling:
             belt = travel, speed, acceleration
         self._time, self._travel, self._speed = time, travel, speed
         return belt
+
+    def exchange(self, archive: Archive) -> None:
+        self.slipping = archive.value("slipping", self.slipping)
+        self._time = archive.value("time", self._time)
+        self._travel = archive.value("travel", self._travel)
+        self._speed = archive.value("speed", self._speed)

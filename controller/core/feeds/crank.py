@@ -1,119 +1,122 @@
-"""One feed axis: geared to the belt by its clutch, or moving by itself to stop, park or jog."""
+"""One feed axis. It is in gear with the belt, or moves by itself to stop, park or jog."""
 
 from math import pi, remainder, tau
 from typing import Final
 
-from controller.core.alarms import Alarm
+from controller.core.archive import Archive
+from controller.core.axes.axis import ServoAxis
+from controller.core.belt.register import ProductRegister
 from controller.core.feeds.clutch import Clutch
-from controller.core.feeds.lane import Lane
 from controller.core.feeds.limits import RAMP, cut_out_speed, top_speed
-from controller.core.journal import Journal
-from controller.core.supervision import AxisWatch
-from controller.core.track import Track
+from controller.core.profile import Profile
+from controller.core.state.alarm_manager import AlarmManager
+from controller.core.state.alarms import Alarm
 from controller.drives.interface import Power
 from controller.machine import Feed, Machine
 from trajectories.linkages.dynamics import crank_table
 from trajectories.spline import Spline, State
 
-_SHORTEST_STOP = 0.15  # s
-_SHORTEST_MOVE = 0.5  # s
-_CRAWL = 0.5  # rad/s: below it, a tool leaves the necks sooner by itself than with the belt
-_KEEP_OUT = 0.05  # rad of line angle between a tool at rest and its visit
-_FORESIGHT = 0.1  # s of the belt's acceleration that count towards its speed
-_HYSTERESIS = 0.95
+_SHORTEST_STOP: Final = 0.15  # s
+_SHORTEST_MOVE: Final = 0.5  # s
+# Below this speed, in rad/s, a tool leaves the interference zone sooner by itself than in gear.
+_CRAWL: Final = 0.5
+_KEEP_OUT: Final = 0.05  # rad of the master between a tool at rest and the interference zone
+_LOOK_AHEAD: Final = 0.1  # s of the belt's acceleration that count towards its speed
+_HYSTERESIS: Final = 0.95
 _ON: Final = Power.ON
 
 
 class Crank:
-    __slots__ = (
-        "_cut_out", "_feed", "_journal", "_lane", "_leaving", "_move_time", "_nimble", "_parks",
-        "_stood_at", "_table", "_too_fast", "_track", "clutch", "watch",
-    )  # fmt: skip
-
     def __init__(
-        self, machine: Machine, feed: Feed, watch: AxisWatch, lane: Lane, journal: Journal
+        self,
+        machine: Machine,
+        feed: Feed,
+        axis: ServoAxis,
+        register: ProductRegister,
+        alarms: AlarmManager,
     ) -> None:
-        axis = watch.axis
-        self._feed, self._lane, self._journal = feed, lane, journal
-        self.watch = watch
-        self.clutch = Clutch(machine, feed, lane, journal)
+        config = axis.config
+        self._feed, self._register, self._alarms = feed, register, alarms
+        self.axis = axis
+        self.clutch = Clutch(machine, feed, register, alarms)
         self._table = crank_table(feed.linkage)
-        self._track = Track()  # of the line angle, while the clutch is open
-        self._cut_out = cut_out_speed(machine, feed, axis)
+        self._profile = Profile()  # of the virtual master, while the feed is out of gear
+        self._cut_out = cut_out_speed(machine, feed, config)
         # Its own moves are no harder than a ramp at the speed that needs rated torque.
-        rated = min(axis.motor.rated_torque, axis.drive.torque_limit)
-        self._nimble = top_speed(machine, feed, axis, rated)
-        self._move_time = max(_SHORTEST_MOVE, tau / self._nimble)
-        self._parks = False  # the track ends at line angle 0
+        rated = min(config.motor.rated_torque, config.drive.torque_limit)
+        self._own_speed = top_speed(machine, feed, config, rated)
+        self._move_time = max(_SHORTEST_MOVE, tau / self._own_speed)
+        self._parks = False  # True if the profile ends at the park angle.
         self._leaving = self._too_fast = False
-        self._stood_at: float | None = None  # belt travel since which the tool is among the necks
+        self._stood_at: float | None = None  # belt travel when the tool stopped in the zone
 
     @property
-    def among_necks(self) -> bool:
-        """As measured."""
-        enters, leaves = self._table.visit
-        return (self.watch.position - enters) % tau < leaves - enters
+    def in_zone(self) -> bool:
+        """True if the tool is measured to be in the interference zone."""
+        enters, leaves = self._table.zone
+        return (self.axis.position - enters) % tau < leaves - enters
 
     def resting(self, time: float) -> bool:
-        return not self.watch.live or (not self.clutch.closed and self._track.resting(time))
+        return not self.axis.enabled or (not self.clutch.in_gear and self._profile.resting(time))
 
     def park(self, time: float) -> bool:
-        """Call at every tick until it returns True. A feed that runs with the belt stays so."""
-        if self.clutch.closed:
+        """Call this at every tick until it returns True. A feed that is in gear stays in gear."""
+        if self.clutch.in_gear:
             return True
-        if not self._track.resting(time):
+        if not self._profile.resting(time):
             return False
         if not self._parks:
-            self._head_for_park(time, self._track.at(time))
+            self._head_for_park(time, self._profile.at(time))
             return False
         return True
 
     def jog(self, time: float, speed: float, belt_moves: bool) -> None:
         """The tool does not go in among necks that are moving."""
-        track = self._track
-        if self.clutch.closed or (self._parks and not track.resting(time)):
+        profile = self._profile
+        if self.clutch.in_gear or (self._parks and not profile.resting(time)):
             return
-        speed = max(-self._nimble, min(speed, self._nimble))
+        speed = max(-self._own_speed, min(speed, self._own_speed))
         if speed and belt_moves:
-            line = track.at(time)[0]
-            if not self.among_necks and self._visits(line, line + speed * self._move_time):
+            master = profile.at(time)[0]
+            if not self.in_zone and self._enters_zone(master, master + speed * self._move_time):
                 speed = 0.0
-        if speed != track.final_velocity:
+        if speed != profile.final_velocity:
             self._parks = False
-            track.ramp(time, speed, self._stop_time(speed - track.at(time)[1]))
+            profile.ramp(time, speed, self._stop_time(speed - profile.at(time)[1]))
 
     def command(self, time: float, belt: State, wanted: bool) -> None:
-        watch, clutch = self.watch, self.clutch
-        if clutch.closed and watch.live:
+        """`wanted` is True if the feed should be in gear."""
+        axis, clutch = self.axis, self.clutch
+        if clutch.in_gear and axis.enabled:
             travel, speed, acceleration = belt
-            line, self._stood_at = clutch.follow(travel, speed, acceleration), None
+            master, self._stood_at = clutch.follow(travel, speed, acceleration), None
             if not wanted or clutch.rolled_back or self._outrun(belt, 1.0):
                 self._leaving = True
-            if self._leaving and clutch.closed:
-                self._leave(time, line)
-                if not clutch.closed:  # heading for park may have moved a turn into `turns`
-                    line = self._track.at(time)
+            if self._leaving and clutch.in_gear:
+                self._leave(time, master)
+                if not clutch.in_gear:  # Heading for park may have changed `turns`.
+                    master = self._profile.at(time)
         else:
-            if self.among_necks:
+            if self.in_zone:
                 self._watch_for_collision(belt[0])
             else:
                 self._stood_at = None
-            if watch.live:
+            if axis.enabled:
                 self._stand_by(time, belt, wanted)
-            elif watch.setpoint.power == _ON:
+            elif axis.setpoint.power == _ON:
                 self._hold_measured()
             else:
-                clutch.open()
-                watch.command(time, watch.position, 0.0, 0.0, 0.0)
+                clutch.gear_out()
+                axis.command(time, axis.position, 0.0, 0.0, 0.0)
                 return
-            line = self._track.at(time)
-        angle, speed, acceleration, torque = self._table.at(line[0], line[1], line[2])
-        watch.command(time, clutch.turns * tau + angle, speed, acceleration, torque)
+            master = self._profile.at(time)
+        angle, speed, acceleration, torque = self._table.at(master[0], master[1], master[2])
+        axis.command(time, clutch.turns * tau + angle, speed, acceleration, torque)
 
     def _hold_measured(self) -> None:
-        self.clutch.open()
-        self.clutch.turns, line = self._table.line_at(self.watch.position)
-        self._track.hold(line)
+        self.clutch.gear_out()
+        self.clutch.turns, master = self._table.master_at(self.axis.position)
+        self._profile.hold(master)
         self._parks = False
 
     def _stand_by(self, time: float, belt: State, wanted: bool) -> None:
@@ -122,71 +125,81 @@ class Crank:
             belt, _HYSTERESIS if self._too_fast else 1.0
         )
         if wanted and self.park(time) and not too_fast:
-            self.clutch.try_closing(belt[0])
+            self.clutch.try_gear_in(belt[0])
 
     def _outrun(self, belt: State, share: float) -> bool:
+        """True if the belt is, or soon will be, faster than this share of the feed's limit."""
         _, speed, acceleration = belt
-        soon = speed + _FORESIGHT * acceleration
+        soon = speed + _LOOK_AHEAD * acceleration
         limit = share * self._cut_out / self.clutch.gearing
         if abs(speed) <= limit and (abs(soon) <= limit or soon * speed < 0.0):
             if self._too_fast:
                 self._too_fast = False
-                self._journal.clear_alarm(Alarm.FeedTooFast, self._feed.name)
+                self._alarms.clear_alarm(Alarm.FeedTooFast, self._feed.name)
             return False
         self._too_fast = True
-        self._journal.raise_alarm(Alarm.FeedTooFast, self._feed.name)
+        self._alarms.raise_alarm(Alarm.FeedTooFast, self._feed.name)
         return True
 
     def _leave(self, time: float, state: State) -> None:
-        """Open the clutch at the first tick from which the tool can end up clear of the necks."""
-        line, speed, _ = state
+        """Gear out at the first tick from which the tool can end up clear of the necks."""
+        master, speed, _ = state
         stop = Spline.at(*state).ramp(0.0, self._stop_time(speed))
-        if not self._visits(line, stop.end[0]):
-            self._track.play(stop, time)
+        if not self._enters_zone(master, stop.end[0]):
+            self._profile.play(stop, time)
             self._parks = False
         elif abs(speed) < _CRAWL:
             self._head_for_park(time, state)
         else:
             return
-        self.clutch.open()
+        self.clutch.gear_out()
 
     def _stop_time(self, speed: float) -> float:
-        return max(_SHORTEST_STOP, RAMP * abs(speed) / max(abs(speed), self._nimble) ** 2)
+        return max(_SHORTEST_STOP, RAMP * abs(speed) / max(abs(speed), self._own_speed) ** 2)
 
-    def _visits(self, start: float, end: float) -> bool:
-        """Whether the tool comes near the necks between two line angles."""
-        half_visit = self._table.half_visit
+    def _enters_zone(self, start: float, end: float) -> bool:
+        """True if the tool comes near the necks between two angles of the virtual master."""
+        half_zone = self._table.half_zone
         distance = abs(remainder((start + end) / 2 - pi, tau)) - abs(end - start) / 2
-        return half_visit > 0.0 and distance < half_visit + _KEEP_OUT
+        return half_zone > 0.0 and distance < half_zone + _KEEP_OUT
 
     def _head_for_park(self, time: float, state: State) -> None:
-        """The shorter way, which never takes the tool through a visit."""
-        line, speed, acceleration = state
-        turns = round(line / tau)
+        """Take the shorter way, which never leads through the interference zone."""
+        master, speed, acceleration = state
+        turns = round(master / tau)
         self.clutch.turns += turns
-        start = Spline.at(line - turns * tau, speed, acceleration)
-        self._track.play(start.to(0.0, 0.0, self._move_time), time)
+        start = Spline.at(master - turns * tau, speed, acceleration)
+        self._profile.play(start.to(0.0, 0.0, self._move_time), time)
         self._parks = True
 
     @property
     def _touching_distance(self) -> float:
-        """From the tool's middle to a neck's."""
-        return (self._feed.tool_width + self._lane.recipe.neck_outer) / 2
+        """The distance between the middles of the tool and of a neck when they touch."""
+        return (self._feed.tool_width + self._register.recipe.neck_outer) / 2
 
     def check_clearance(self, travel: float) -> None:
-        """While it runs out of phase with the belt, which is at `travel`."""
+        """Raise an alarm if the tool touches a neck when the belt is at `travel`."""
         place = self._feed.x - travel
-        if self.among_necks and not self._lane.empty(place, self._touching_distance):
-            self._journal.raise_alarm(Alarm.FeedCollision, self._feed.name)
+        if self.in_zone and not self._register.is_clear(place, self._touching_distance):
+            self._alarms.raise_alarm(Alarm.FeedCollision, self._feed.name)
 
     def _watch_for_collision(self, travel: float) -> None:
-        feed, lane = self._feed, self._lane
+        feed, register = self._feed, self._register
         place, radius = feed.x - travel, self._touching_distance
-        if self._stood_at is None or not lane.watched:
+        if self._stood_at is None or not register.watching:
             self._stood_at = travel
-        # After a lost link nobody knows where the bottles are, so a belt that runs on must do.
-        blind = not lane.seen(place, radius, travel)
-        ran_on = abs(travel - self._stood_at) > (lane.recipe.pitch / 2 - radius) / 2
+        # After a lost link the bottles' places are unknown. A belt that runs on past a tool in the
+        # zone then counts as a collision.
+        blind = not register.has_watched(place, radius, travel)
+        ran_on = abs(travel - self._stood_at) > (register.recipe.pitch / 2 - radius) / 2
         if blind and ran_on:
-            self._journal.raise_alarm(Alarm.FeedCollision, feed.name)
+            self._alarms.raise_alarm(Alarm.FeedCollision, feed.name)
         self.check_clearance(travel)
+
+    def exchange(self, archive: Archive) -> None:
+        self._parks = archive.value("parks", self._parks)
+        self._leaving = archive.value("leaving", self._leaving)
+        self._too_fast = archive.value("too_fast", self._too_fast)
+        self._stood_at = archive.value("stood_at", self._stood_at)
+        self._profile.exchange(archive.part("master"))
+        self.clutch.exchange(archive.part("clutch"))

@@ -1,71 +1,63 @@
 """The feed axes, and what the rest of the core asks of them."""
 
-from controller.core.belt import STANDSTILL
-from controller.core.bottles import BottleTracker
-from controller.core.conveyor import Conveyor
+from typing import Final
+
+from controller.core.archive import Archive
+from controller.core.axes.axis import ServoAxis
+from controller.core.belt.conveyor import Conveyor
+from controller.core.belt.register import ProductRegister
 from controller.core.feeds.coupling import Coupling
 from controller.core.feeds.crank import Crank
-from controller.core.feeds.lane import Lane
-from controller.core.journal import Journal
-from controller.core.packml import State
-from controller.core.supervision import AxisWatch
-from controller.machine import FIRST_FEED, Machine
-from trajectories.spline import State as Motion
+from controller.core.state.alarm_manager import AlarmManager
+from controller.core.state.packml import State
+from controller.machine import Machine
+from trajectories import spline
 
-_PRODUCING = frozenset({State.STARTING, State.EXECUTE, State.UNHOLDING, State.UNSUSPENDING})
-_PAUSED = frozenset({State.HOLDING, State.HELD, State.SUSPENDING, State.SUSPENDED})
+_PRODUCING: Final = frozenset({State.STARTING, State.EXECUTE, State.UNHOLDING, State.UNSUSPENDING})
+_PAUSED: Final = frozenset({State.HOLDING, State.HELD, State.SUSPENDING, State.SUSPENDED})
 
 
 class Feeds:
-    """Each crank looks after its own drive's state, so none needs telling of a halt."""
-
-    __slots__ = ("_conveyor", "_coupling", "_lane", "_tracker", "_wanted", "cranks")
+    """Each crank watches the state of its own axis, so none needs to be told of a quick stop."""
 
     def __init__(
         self,
         machine: Machine,
-        watches: list[AxisWatch],
+        axes: list[ServoAxis],
         conveyor: Conveyor,
-        tracker: BottleTracker,
-        journal: Journal,
+        register: ProductRegister,
+        alarms: AlarmManager,
     ) -> None:
-        self._conveyor, self._tracker = conveyor, tracker
-        self._lane = lane = Lane(machine, tracker)
-        self._wanted = False
+        self._conveyor = conveyor
+        self._register = register
+        self._wanted = False  # True if the machine's state asks for the feeds to be in gear.
         self.cranks = [
-            Crank(machine, feed, watch, lane, journal)
-            for feed, watch in zip(machine.feeds, watches[FIRST_FEED:], strict=True)
+            Crank(machine, feed, axis, register, alarms)
+            for feed, axis in zip(machine.feeds, axes, strict=True)
         ]
         self._coupling = Coupling()
-        self._fit_coupling()
+        self.load_recipe()
 
-    def _fit_coupling(self) -> None:
-        limits = [crank.clutch.belt_limits(crank.watch.axis) for crank in self.cranks]
+    def load_recipe(self) -> None:
+        """Take up the register's recipe. Call this only at rest."""
+        for crank in self.cranks:
+            crank.clutch.load_recipe()
+        limits = [crank.clutch.belt_limits(crank.axis.config) for crank in self.cranks]
         if limits:
-            self._coupling.fit(*map(min, zip(*limits, strict=True)))
+            self._coupling.fit(min(each[0] for each in limits), min(each[1] for each in limits))
 
-    def sense(self, watched: bool) -> None:
-        """`watched` is False while a bottle could pass the sensor without being placed."""
-        lane, conveyor = self._lane, self._conveyor
-        recipe = lane.recipe
-        lane.sense(self._tracker, conveyor.observer.travel, watched)
-        if lane.recipe is not recipe:
-            for crank in self.cranks:
-                crank.clutch.load()
-            self._fit_coupling()
+    def follow_state(self, state: State, cycling: bool, feeding: bool) -> None:
+        """In a pause the feeds stay in gear with our own belt, so that no bottle misses its push.
 
-    def follow_state(self, state: State, manual: bool, feeding: bool) -> None:
-        """In a pause they stay geared to a belt of ours, so that no bottle misses its push.
-
-        `feeding`: the machine has paused only to wait for bottles.
+        `feeding` is True if the machine has paused only to wait for bottles.
         """
-        self._wanted = not manual and (
+        self._wanted = cycling and (
             state in _PRODUCING or (state in _PAUSED and (feeding or self._conveyor.driven))
         )
 
-    def command(self, time: float, belt: Motion) -> None:
-        wanted = self._wanted and self._lane.watched
-        followed = self._coupling.follow(time, belt, self.geared)
+    def command(self, time: float, belt: spline.State) -> None:
+        wanted = self._wanted and self._register.watching
+        followed = self._coupling.follow(time, belt, self.in_gear)
         for crank in self.cranks:
             crank.command(time, followed, wanted)
         if self._coupling.slipping:
@@ -73,31 +65,40 @@ class Feeds:
                 crank.check_clearance(belt[0])
 
     def park(self, time: float) -> bool:
-        """Call at every tick until it returns True."""
+        """Call this at every tick until it returns True."""
         parked = [crank.park(time) for crank in self.cranks]
         return all(parked)
 
-    def jog(self, time: float, axis: int, speed: float) -> None:
-        """`axis` is an index in `Machine.axes`. Every other feed comes to rest."""
-        belt_moves = abs(self._conveyor.observer.speed) >= STANDSTILL
-        for index, crank in enumerate(self.cranks, FIRST_FEED):
-            crank.jog(time, speed if index == axis else 0.0, belt_moves)
+    def jog(self, time: float, name: str, speed: float) -> None:
+        """Jog the feed of this name, if there is one. Every other feed comes to rest."""
+        belt_moves = not self._conveyor.standing
+        for crank in self.cranks:
+            crank.jog(time, speed if crank.axis.name == name else 0.0, belt_moves)
 
     def end_jog(self, time: float) -> None:
         for crank in self.cranks:
             crank.jog(time, 0.0, belt_moves=False)
 
     def resting(self, time: float) -> bool:
-        """Those that are to stay geared rest when the belt does."""
+        """Feeds that are to stay in gear rest when the belt does."""
         return self._wanted or all(crank.resting(time) for crank in self.cranks)
 
     @property
-    def geared(self) -> bool:
-        for crank in self.cranks:  # noqa: SIM110 - a generator costs a microsecond of each tick
-            if crank.clutch.closed:
-                return True
-        return False
+    def in_gear(self) -> bool:
+        return any(crank.clutch.in_gear for crank in self.cranks)
+
+    @property
+    def pushing(self) -> bool:
+        """True if a feed that is in gear has its tool in the interference zone."""
+        return any(crank.clutch.in_gear and crank.in_zone for crank in self.cranks)
 
     @property
     def clear(self) -> bool:
-        return not any(crank.among_necks for crank in self.cranks)
+        return not any(crank.in_zone for crank in self.cranks)
+
+    def exchange(self, archive: Archive) -> None:
+        self._wanted = archive.value("wanted", self._wanted)
+        self._coupling.exchange(archive.part("coupling"))
+        cranks = archive.part("cranks")
+        for crank in self.cranks:
+            crank.exchange(cranks.part(crank.axis.name))

@@ -9,9 +9,10 @@ from trajectories.fill.recipe import Recipe
 from trajectories.linkages.dynamics import CrankTable, crank_table
 from trajectories.linkages.mechanism import Reals
 
-RAMP = pi  # of line angle, for the clutch to close or to open; the crank turns half as far
+# The virtual master turns this far while a feed gears in or out. The crank turns half as far.
+RAMP = pi
 MAX_SHIFT = 0.1  # rad of phase that one turn makes up, over the same stretch
-SHIFT_SPEED = 1.0 + 1.875 * MAX_SHIFT / RAMP  # the highest speed meanwhile, over the line's
+SHIFT_SPEED = 1.0 + 1.875 * MAX_SHIFT / RAMP  # the highest speed meanwhile, over the master's
 RAMP_PEAK = 1.5  # a smooth ramp's highest acceleration, over its mean
 _RESERVE = 0.85  # a belt may go on gaining speed until the tool is clear and can stop
 _SLOWEST = 0.1  # rad/s
@@ -21,25 +22,25 @@ def turns_per_bottle(feed: Feed, recipe: Recipe) -> Fraction:
     return feed.ratio / recipe.nozzles if feed.per_cycle else feed.ratio
 
 
-def gearing(feed: Feed, recipe: Recipe) -> float:
-    """Line angle for each metre of belt."""
+def master_gearing(feed: Feed, recipe: Recipe) -> float:
+    """Return the virtual master's angle for each metre of belt."""
     return tau * turns_per_bottle(feed, recipe) / recipe.pitch
 
 
 def room_needed(machine: Machine, feed: Feed, recipe: Recipe) -> float:
-    """From the middle of the belt that passes during a visit, to the centre of any neck."""
-    sweep = crank_table(feed.linkage).half_visit / gearing(feed, recipe)
+    """Return the least distance from the middle of a push to the centre of any neck."""
+    sweep = crank_table(feed.linkage).half_zone / master_gearing(feed, recipe)
     return sweep + (feed.tool_width + recipe.neck_outer) / 2 + machine.tracking.sync_window
 
 
 def worst_torque(table: CrankTable, belt_ramp: float, speed: float) -> Reals:
-    """At each line angle, if the feed ramps in or out there while the belt starts or stops."""
+    """Return the torque at each master angle if the feed gears in or out as the belt ramps."""
     acceleration = RAMP_PEAK * speed * (speed / RAMP + 1.0 / belt_ramp)
     return table.worst_torque(SHIFT_SPEED * speed, acceleration)
 
 
 def top_speed(machine: Machine, feed: Feed, axis: Axis, torque: float) -> float:
-    """Of the line angle, within `torque` and the motor's speed."""
+    """Return the master's highest speed within `torque` and the motor's speed."""
     table = crank_table(feed.linkage)
     return _top_speed(table, machine.belt.ramp_time, axis.motor.max_speed, torque)
 
@@ -55,12 +56,12 @@ def _top_speed(table: CrankTable, belt_ramp: float, crank_speed: float, torque: 
 
 
 def cut_out_speed(machine: Machine, feed: Feed, axis: Axis) -> float:
-    """Of the line angle. Above it the feed disengages."""
+    """Return the master's speed above which the feed gears out."""
     return _RESERVE * top_speed(machine, feed, axis, axis.drive.torque_limit)
 
 
 def top_acceleration(machine: Machine, feed: Feed, axis: Axis, speed: float) -> float:
-    """Of the line angle at this speed: the belt's own ramp, and what torque is left over."""
+    """Return the master's highest acceleration: the belt's ramp, plus what spare torque gives."""
     table, belt_ramp = crank_table(feed.linkage), machine.belt.ramp_time
     spare = _RESERVE * axis.drive.torque_limit - worst_torque(table, belt_ramp, speed)
     inertia = table.worst_torque(0.0, 1.0) - table.worst_torque(0.0, 0.0)

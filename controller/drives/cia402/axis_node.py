@@ -17,6 +17,7 @@ from controller.drives.cia402.samples import CONFIRMATIONS, UNKNOWN, Samples
 from controller.drives.cia402.sdo import Procedure, Request, request_frame, value_read
 from controller.drives.cia402.setup import await_mode
 from controller.drives.cia402.traffic import Traffic
+from controller.drives.count_origin import CountOrigin
 from controller.drives.interface import (
     AxisFeedback,
     AxisSetpoint,
@@ -48,6 +49,7 @@ class AxisNode(Node):
         self._measures_torque = False
         self._stepped_status = UNKNOWN
         self._hold = 0  # counts
+        self._origin = CountOrigin()
         self._error_code = self._fault_reads = 0
         self._error_confirmed = False
 
@@ -136,8 +138,13 @@ class AxisNode(Node):
             axis.error_code = 0
             axis.cut_off = self._nmt_state != BOOT_UP
             axis.lifeline_age = axis.sampled_at - self._lifeline_at
+            if not axis.cut_off:
+                self._origin.note_restart()
             return
-        axis.position = self.angle(samples.counts)
+        position = self.angle(samples.counts)
+        if self._origin.in_doubt:
+            self._origin.check(axis, position)
+        axis.position = position
         axis.torque = samples.torque / self._per_newton_metre
         axis.torque_measured = self._measures_torque
         axis.sampled_at = samples.sampled_at

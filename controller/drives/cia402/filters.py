@@ -46,28 +46,22 @@ class Debounce(Generic[T]):
 class Despike:
     """Passes a value that continues the recent ones, and replaces a spike with their median."""
 
-    __slots__ = ("_tolerance", "recent")
-
-    def __init__(self, tolerance: float) -> None:
-        # Comparing two integers is faster than comparing an integer with a float.
-        self._tolerance = math.floor(tolerance)
-        self.recent = deque([0] * 5, maxlen=5)
+    def __init__(self, tolerance: int) -> None:
+        self._tolerance = tolerance
+        self._recent = deque([0] * 5, maxlen=5)
+        self._last = 0
 
     def filter(self, value: int) -> int:
-        self.recent.append(value)
-        return value if abs(value - self.recent[3]) <= self._tolerance else self.reconsider()
-
-    def reconsider(self) -> int:
-        """Filter the newest value in `recent`, which has jumped by more than the tolerance.
-
-        Return it if it continues the slope of the two values before it. Otherwise return the
-        median.
-        """
-        _, _, old, last, value = self.recent
-        return value if abs(value - 2 * last + old) <= self._tolerance else sorted(self.recent)[2]
+        """A jump is believed if it continues the slope of the two values before it."""
+        last, self._last = self._last, value
+        self._recent.append(value)
+        if abs(value - last) <= self._tolerance:
+            return value
+        in_line = abs(value - 2 * last + self._recent[2]) <= self._tolerance
+        return value if in_line else sorted(self._recent)[2]
 
 
-class Track:
+class PositionFilter:
     """Tracks a position in counts, and rejects a sample that is too far from the prediction.
 
     A real sudden change, such as a jam, is accepted as soon as three samples in a row agree on it.

@@ -3,7 +3,7 @@
 import math
 from collections import deque
 
-from controller.drives.cia402.filters import WRAP, Debounce, Despike, Track, unwrap
+from controller.drives.cia402.filters import WRAP, Debounce, Despike, PositionFilter, unwrap
 from controller.drives.cia402.frames import Tally
 from controller.machine import Axis
 
@@ -14,6 +14,7 @@ _STATUS_BITS = 0x306F
 _TARGET_REACHED = 0x0400  # some drives toggle it in CSP, so it counts only while homing
 _USUAL_ACCELERATION = 20.0  # rad/s²; the position filter adapts to higher accelerations
 _TORQUE_TOLERANCE = 50  # thousandths of rated torque
+_GARBLED_TORQUE = 1000  # A spike of more than the rated torque counts as a bad frame.
 _MAX_LATE_READS = 8
 # For this many reads after a burst of frames, a valid sample may have been given the wrong time.
 _SETTLING_READS = 8
@@ -32,7 +33,7 @@ class Samples:
 
     def __init__(self, axis: Axis, tally: Tally) -> None:
         scale = abs(axis.drive.counts_per_rad)
-        self.track = Track(
+        self.track = PositionFilter(
             floor=max(12.0, axis.following_error / 8 * scale),
             acceleration=_USUAL_ACCELERATION * scale,
             max_speed=axis.motor.max_speed * scale,
@@ -63,7 +64,7 @@ class Samples:
 
     def forget_wraps(self) -> None:
         """Discard the counted wraps, because homing has given the counter a new origin."""
-        counts = unwrap(self.counts, self._zero)
+        counts = unwrap(self.counts, self._zero, self._span)
         self.track.position += counts - self.counts
         self.counts = counts
 
@@ -90,13 +91,9 @@ class Samples:
             self.counts = counts
             self.sampled_at = at
             self.unanswered = 0
-            # This is `Despike.filter`, written inline to save the time of a call.
-            recent = self._torque_filter.recent
-            recent.append(torque)
-            self.torque = torque
-            if abs(torque - recent[3]) > _TORQUE_TOLERANCE:
-                self.torque = self._torque_filter.reconsider()
-                self._tally.bad += abs(self.torque - torque) > 1000
+            self.torque = self._torque_filter.filter(torque)
+            if abs(self.torque - torque) > _GARBLED_TORQUE:
+                self._tally.bad += 1
             status &= self._status_bits
             if status != self.status.value or self.status.pending:
                 self._tally.bad += self.status.update(status)

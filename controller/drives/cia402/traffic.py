@@ -13,9 +13,8 @@ class Traffic:
     def __init__(self, port: Port, tally: Tally) -> None:
         self.port = port
         self.tally = tally
-        self.routes: dict[
-            int, tuple[int, list[Handler]]
-        ] = {}  # by id: the length, and who wants it
+        # For each CAN id, the frame's length and the handlers that want it.
+        self.routes: dict[int, tuple[int, list[Handler]]] = {}
         self.latency = 0  # ticks beyond the first that an answer usually takes
         self.sync_times: deque[float] = deque([-1.0], maxlen=256)  # tick times, the newest last
         self.lifeline_times: deque[float] = deque([-1.0], maxlen=32)  # those of our heartbeats

@@ -5,7 +5,7 @@ from typing import Protocol
 
 from controller.drives.opcua.frames import Frame
 from controller.machine import Machine
-from controller.runtime.children import end_child, start_child
+from controller.process.children import end_child, start_child
 
 # The relay process is replaced after this many unanswered connection attempts. It gets more than
 # one because it may be slow to start.

@@ -10,10 +10,10 @@ from asyncua import Client, ua
 from asyncua.crypto import uacrypto
 from asyncua.crypto.security_policies import SecurityPolicyBasic256Sha256
 
+from controller.application_uri import application_uri
 from controller.drives.opcua.frames import Frame, Layout
-from controller.drives.opcua.settings import Gateway, Security
+from controller.gateway import Gateway, Security
 from controller.machine import Machine
-from controller.opcua.application_uri import application_uri
 
 REQUEST_TIMEOUT = 4.0  # s; on a running link, the tick detects missing data much sooner
 _SESSION_TIMEOUT = 10_000  # In ms. A PLC allows few sessions, so it must free a dead one soon.
@@ -121,7 +121,7 @@ class Connection:
                 f"{self._gateway.points} need {length}"
             )
         if key.startswith("command") and ua.AccessLevel.CurrentWrite not in access:
-            raise GatewayError(f"{name} may not be written. Give our user the right to")
+            raise GatewayError(f"{name} may not be written. Give our user write access to it")
 
     async def exchange(self, command: Frame | None) -> Frame:
         """Write the command, if any, and read the status, together in one round trip."""

@@ -7,12 +7,13 @@ from collections import deque
 from math import isfinite
 from secrets import randbelow
 
+from controller.drives.count_origin import CountOrigin
 from controller.drives.interface import DriveState, Feedback, LinkState, Power, Setpoints
 from controller.drives.opcua import frames
 from controller.drives.opcua.channel import Channel
 from controller.drives.opcua.clock import ClockMap
 from controller.drives.opcua.frames import LATCHES, WORD, Frame, Point, Status, ahead
-from controller.drives.opcua.settings import Gateway
+from controller.gateway import Gateway
 from controller.machine import Machine
 
 # In s. It is shorter than the core's timeout, because only this one can report the cause.
@@ -35,6 +36,7 @@ class OpcuaDrives:
         self._gateway, self._loop, self._channel = gateway, machine.loop, channel
         self._layout = frames.Layout(len(machine.axes), gateway.points)
         self._limits = [axis.drive.torque_limit for axis in machine.axes]
+        self._origins = [CountOrigin() for _ in machine.axes]
         self._resets = self._bad = self._lost = 0
         self._connect()
 
@@ -132,6 +134,8 @@ class OpcuaDrives:
     def _not_ours(self, held: bool) -> None:
         """Handle a status from another session. `held` is True if that session is still active."""
         if self._last is not None:
+            for origin in self._origins:
+                origin.note_restart()
             self._fail("it has restarted, or another controller has taken it")
             return
         # On a PLC our command would overwrite the other controller's, so only read until it leaves.
@@ -151,9 +155,12 @@ class OpcuaDrives:
         for edge in range(head.edges - edges + 1, head.edges + 1):
             self._latches.append(status.latches[edge % LATCHES])
 
-    @staticmethod
-    def _report(sampled_at: float, status: Status, feedback: Feedback) -> None:
-        for axis, sample in zip(feedback.axes, status.samples, strict=True):
+    def _report(self, sampled_at: float, status: Status, feedback: Feedback) -> None:
+        for axis, origin, sample in zip(feedback.axes, self._origins, status.samples, strict=True):
+            if sample[0] is DriveState.OFFLINE:
+                origin.note_restart()
+            elif origin.in_doubt:
+                origin.check(axis, sample[3])
             axis.state, axis.homed, axis.error_code, axis.position, axis.torque = sample
             axis.sampled_at = sampled_at
         feedback.valves_confirmed_at = sampled_at

@@ -11,11 +11,11 @@ from asyncua import ua
 from controller.drives.opcua.channel import Connect, Disconnect
 from controller.drives.opcua.client import Connection, GatewayError
 from controller.drives.opcua.frames import Frame
-from controller.drives.opcua.settings import Gateway
+from controller.gateway import Gateway
 from controller.machine import Machine
-from controller.runtime.children import link_to_parent
-from controller.runtime.link import Link
-from controller.runtime.priority import take_priority
+from controller.process.children import link_to_parent
+from controller.process.link import Link
+from controller.process.priority import take_priority
 
 _CONNECT_TIMEOUT = 6.0  # s for the whole connection set-up; asyncua only times single requests
 _FAREWELL_TIMEOUT = 1.0  # s allowed for sending the last command before disconnecting

@@ -14,7 +14,7 @@ const PRIORITIES = {
   Suspend: { rank: 1, level: "low", mark: "●", word: "Suspend" },
   Stop: { rank: 2, level: "medium", mark: "◆", word: "Stop" },
   Abort: { rank: 3, level: "high", mark: "▲", word: "Abort" },
-  Halt: { rank: 4, level: "high", mark: "▲", word: "Halt" },
+  Halt: { rank: 4, level: "high", mark: "▲", word: "Quick stop" },
 };
 
 export function priority(alarm) {

@@ -5,9 +5,9 @@ from datetime import UTC, datetime
 from functools import partial
 from typing import Any
 
-from controller.core.alarms import Alarm, Reaction
 from controller.core.messages import AlarmRaised, Mode, StateChanged, Status
-from controller.core.packml import STATE_NUMBERS, State
+from controller.core.state.alarms import Alarm, Reaction
+from controller.core.state.packml import STATE_NUMBERS, State
 from controller.opcua import documents
 from controller.opcua.packml.members import Part
 from controller.opcua.packml.structures import CLASSES

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from controller.core.messages import Action
-from controller.core.packml import STATE_NUMBERS
+from controller.core.state.packml import STATE_NUMBERS
 
 VERSION = "1.01"
 TAG_VERSION = "TR88.00.02-2015"

@@ -7,7 +7,7 @@ from typing import Any
 from asyncua import ua
 
 from controller.core.messages import Action, Mode, Status
-from controller.core.packml import CLEARED, RUNNING, WHEN_DONE, State
+from controller.core.state.packml import CLEARED, RUNNING, WHEN_DONE, State
 from controller.opcua import documents
 from controller.opcua.commands import MODE, Commands
 from controller.opcua.methods import Caller, Method, Methods, RefusalError, status_code

@@ -15,9 +15,9 @@ from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.asymmetric import rsa
 from cryptography.x509.oid import ExtendedKeyUsageOID, NameOID
 
+from controller.addresses import LOOPBACK
+from controller.application_uri import application_uri
 from controller.config.errors import ConfigError, shorten, show_value
-from controller.opcua.application_uri import application_uri
-from controller.opcua.names import LOOPBACK
 from controller.opcua.security.private_files import write_private
 
 # As long as the life of a machine, because an expired certificate would stop the line.

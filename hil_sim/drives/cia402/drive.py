@@ -6,7 +6,7 @@ from controller.drives.cia402.duty import Duty
 from controller.machine import Axis
 from hil_sim.drives.cia402 import dictionary as od
 from hil_sim.drives.cia402.device import HEARTBEAT_LOST, Device
-from hil_sim.drives.cia402.motion import Motion, signed
+from hil_sim.drives.cia402.interpolator import Interpolator, signed
 from hil_sim.drives.quirks import DriveQuirks
 from hil_sim.drives.servo import Servo
 
@@ -35,7 +35,7 @@ class Drive(Device):
         self, duty: Duty, axis: Axis, objects: od.Dictionary, servo: Servo, quirks: DriveQuirks
     ) -> None:
         super().__init__(objects)
-        self.motion = Motion(axis, servo, quirks)
+        self.motion = Interpolator(axis, servo, quirks)
         self.counter = self.motion.counter
         self._duty, self._axis, self._servo, self._quirks = duty, axis, servo, quirks
         self._ours = duty.driven  # False: the line runs the motor, and the bus only reads it

@@ -3,7 +3,7 @@
 from controller.machine import Axis
 from hil_sim.drives.cia402 import dictionary as od
 from hil_sim.drives.cia402.device import Device
-from hil_sim.drives.cia402.motion import Counter
+from hil_sim.drives.cia402.interpolator import Counter
 from hil_sim.drives.servo import Servo
 
 _USUAL_TURNS = 4096

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from controller.drives.opcua.frames import Frame
 from controller.machine import Machine
-from controller.runtime.children import end_child, start_child
+from controller.process.children import end_child, start_child
 from hil_sim.drives.opcua.gateway import GatewayEmulator
 
 _START_TIMEOUT = 50.0  # s

@@ -12,12 +12,12 @@ from asyncua.common.callback import CallbackType
 from asyncua.crypto import uacrypto
 from asyncua.crypto.permission_rules import User, UserRole
 
+from controller.application_uri import application_uri
 from controller.drives.opcua.client import array_shapes, node_id
 from controller.drives.opcua.relay import run_child
 from controller.machine import Machine
-from controller.opcua.application_uri import application_uri
-from controller.runtime.link import Link
-from controller.runtime.priority import take_priority
+from controller.process.link import Link
+from controller.process.priority import take_priority
 from hil_sim.drives.opcua.front import Guard, Serve
 
 

@@ -4,8 +4,8 @@ from typing import Literal
 
 from pydantic import Field
 
-from controller.core.commands import LONGEST_RAMP, speed_range
 from controller.core.messages import Action, Command
+from controller.core.state.commands import LONGEST_RAMP, speed_range
 from hil_sim.scenario.events.timed import WHO, LastingEvent, TimedEvent
 from hil_sim.scenario.stage import Stage
 

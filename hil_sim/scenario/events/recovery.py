@@ -6,7 +6,7 @@ from functools import partial
 from typing import Literal
 
 from controller.core.messages import Action, Command, Mode
-from controller.core.packml import State
+from controller.core.state.packml import State
 from controller.machine import BELT
 from hil_sim.scenario.events.timed import WHO, TimedEvent
 from hil_sim.scenario.stage import Stage

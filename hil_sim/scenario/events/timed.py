@@ -5,7 +5,7 @@ from abc import abstractmethod
 from pydantic import Field
 
 from controller.config.reading import FileModel
-from controller.core.packml import State
+from controller.core.state.packml import State
 from hil_sim.scenario.stage import Stage
 
 WHO = "scenario"

@@ -6,12 +6,12 @@ import numpy as np
 
 from controller.config import load_machine, load_recipe
 from controller.core.messages import Action, AlarmRaised, Command
-from controller.core.packml import State
+from controller.core.state.packml import State
 from controller.core.step import Core
 from controller.drives.interface import AxisFeedback, DriveState, Feedback, LinkState, Power
 from controller.machine import BELT, FIRST_FEED
 from trajectories.arm.kinematics import Kinematics
-from trajectories.linkages.speed_law import Stroke
+from trajectories.linkages.speed_law import PushStroke
 
 PERIOD = 0.004
 NEAR_THE_SENSOR = {name: {"x_mm": -400} for name in ("candy", "foil", "press")}
@@ -74,7 +74,7 @@ class Line:
             feedback.latched = self.next_edge / belt.pulley_radius
             self.bottles.append(belt.sensor_x - self.recipe.neck_outer / 2 - self.next_edge)
             self.next_edge += self.recipe.pitch + (self.gaps.pop(0) if self.gaps else 0.0)
-        setpoints = self.core.motion.setpoints.axes
+        setpoints = self.core.setpoints.axes
         for axis, setpoint in zip(feedback.axes, setpoints, strict=True):
             axis.sampled_at, on = self.now, setpoint.power is Power.ON
             axis.state = DriveState.ENABLED if on else DriveState.DISABLED
@@ -101,7 +101,7 @@ class Line:
         least room between tool and neck."""
         feed = next(feed for feed in self.machine.feeds if feed.name == name)
         travel, angle, *_ = self.log(name)
-        stroke = Stroke.of(feed.mechanism, feed.linkage.push)
+        stroke = PushStroke.of(feed.mechanism, feed.linkage.push)
         inside = stroke.travel(angle % tau).position > stroke.length - feed.linkage.reach
         edges = np.flatnonzero(np.diff(inside, prepend=False, append=False)).reshape(-1, 2)
         found = []

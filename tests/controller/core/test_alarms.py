@@ -1,6 +1,6 @@
 from pathlib import Path
 
-from controller.core.alarms import Alarm
+from controller.core.state.alarms import Alarm
 from controller.reports.alarm_table import refresh
 
 PAGE = Path(__file__).parents[3] / "docs/alarms.md"

@@ -5,7 +5,7 @@ from random import Random
 import pytest
 
 from controller.core.messages import Action, Mode
-from controller.core.packml import SWITCHED_OFF, State, allowed_commands
+from controller.core.state.packml import SWITCHED_OFF, State, allowed_commands
 from tests.controller.core.feeds_line import Line
 
 REFUSED_SETPOINTS = {"SpeedLimit", "TorqueLimit", "PoseLimit"}

@@ -3,7 +3,7 @@ import random
 
 import pytest
 
-from controller.core.belt import BeltObserver
+from controller.core.belt.observer import BeltObserver
 
 BANDWIDTH = 2 * math.pi * 6
 

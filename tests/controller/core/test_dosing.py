@@ -1,25 +1,25 @@
 import pytest
 
-from controller.core.bottles import BottleTracker
-from controller.core.dosing import Dose
-from controller.core.journal import Journal
+from controller.core.dosing.by_time import DosingByTime
+from controller.drives.interface import Feedback
+from tests.controller.core.parts import Belt
 
 TICK = 0.002
 
 
 def outcome(machine, recipe, silent=(0, 0), paused=(0, 0), missed=(0, 0)):
     """Each disturbance is a range of ticks. The dose takes 900, give or take 18."""
-    journal = Journal()
-    tracker = BottleTracker(machine, recipe, journal)
-    tracker.sense(0.0, 0.1, 0.0, False)
-    dose, heard_at = Dose(tracker, TICK, TICK), 0.0
-    dose.begin(tracker.batch(), dry=False)
+    belt = Belt(machine, recipe)
+    belt.edges(10)
+    dose, heard_at = DosingByTime(belt.register, TICK, TICK), 0.0
+    dose.begin(belt.batch(), dry=False)
     for tick in range(1, 2000):
         if dose.batch and tick not in range(*missed):
-            dose.run((tick + 1) * TICK, tick not in range(*paused), heard_at)
+            dose.sense(Feedback([], valves_confirmed_at=heard_at))
+            dose.run((tick + 1) * TICK, tick not in range(*paused))
             heard_at = heard_at if tick in range(*silent) else tick * TICK
     assert dose.valves == 0
-    return journal.events[-1].outcome, journal.events[-1].reason.partition(":")[0]
+    return belt.log.events[-1].outcome, belt.log.events[-1].reason.partition(":")[0]
 
 
 @pytest.mark.parametrize(

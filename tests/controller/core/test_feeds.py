@@ -8,7 +8,7 @@ from pytest import approx
 
 from controller.config import load_machine
 from controller.core.messages import Action, Mode
-from controller.core.packml import State
+from controller.core.state.packml import State
 from controller.drives.interface import Power
 from tests.controller.core.feeds_line import PERIOD, Line
 

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from controller.core.messages import Action, Answer, Command, CommandAnswered, StateChanged
-from controller.core.packml import STATE_NUMBERS, WHEN_DONE, State, allowed_commands
+from controller.core.state.packml import STATE_NUMBERS, WHEN_DONE, State, allowed_commands
 from controller.core.step import Core
 from controller.drives.interface import AxisFeedback, Feedback
 
@@ -35,7 +35,7 @@ def test_every_command_in_every_state(machine, recipe, state):
         core = Core(machine, recipe, machine.loop.period)
         feedback = Feedback([AxisFeedback() for _ in machine.axes])
         core.step(0.0, feedback)
-        core.sequence.state = state
+        core.states.state = state
         _, events = core.step(0.002, feedback, [Command(Action(name))])
         answered = next(event for event in events if isinstance(event, CommandAnswered))
         caused = [e.state for e in events[: events.index(answered)] if isinstance(e, StateChanged)]

@@ -3,14 +3,14 @@ from itertools import pairwise
 
 import pytest
 
-from controller.core.conveyor import Conveyor
+from controller.core.belt.conveyor import Conveyor
 from controller.core.messages import Action, BottleDone, BottleSeen, Outcome
 from controller.drives.interface import Power
 
 
 def test_enabling_starts_from_the_measured_pose_and_moves_smoothly(bench):
     run = bench()
-    setpoint, measured = run.core.motion.setpoints.axes[1], run.tick.feedback.axes[1]
+    setpoint, measured = run.core.setpoints.axes[1], run.tick.feedback.axes[1]
     run.run_until(lambda: setpoint.power is Power.ON)
     path = [setpoint.position]
     assert path[0] == measured.position
@@ -43,7 +43,7 @@ def test_every_bottle_seen_gets_one_outcome_and_its_dose(bench, machine):
     done = [event for event in run.events if isinstance(event, BottleDone)]
     assert [event.bottle for event in done] == seen[:3]
     assert {event.outcome for event in done} == {Outcome.FILLED}
-    wanted = run.core.motion.filler.recipe.dose_time
+    wanted = run.core.recipe.dose_time
     assert [event.dosed for event in done] == pytest.approx([wanted] * 3, abs=0.0011)
 
 
@@ -51,7 +51,7 @@ def test_nothing_moves_until_asked(bench):
     run = bench(start=False)
     run.run_for(1.0)
     assert run.core.state == "Stopped"
-    assert {axis.power for axis in run.core.motion.setpoints.axes} == {Power.OFF}
+    assert {axis.power for axis in run.core.setpoints.axes} == {Power.OFF}
     run.send(Action.START)
     run.step()
     assert run.events[-1].reason == "Start is not allowed in Stopped"
@@ -59,12 +59,12 @@ def test_nothing_moves_until_asked(bench):
 
 def test_an_alarm_raised_by_a_setpoint_shuts_the_valves_in_its_own_tick(bench, monkeypatch):
     run = bench()
-    run.run_until(lambda: run.core.motion.setpoints.valves)
+    run.run_until(lambda: run.core.setpoints.valves)
 
     def too_hard(conveyor, time):
-        conveyor.watch.command(time, conveyor.watch.position, 0.0, 0.0, torque=1e6)
+        conveyor.axis.command(time, conveyor.axis.position, 0.0, 0.0, torque=1e6)
 
     monkeypatch.setattr(Conveyor, "command", too_hard)
     run.step()
-    assert (run.core.state, run.core.motion.setpoints.valves) == ("Aborting", 0)
+    assert (run.core.state, run.core.setpoints.valves) == ("Aborting", 0)
     assert run.result().alarms == ["TorqueLimit"]

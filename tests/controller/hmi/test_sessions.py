@@ -7,7 +7,7 @@ import pytest
 import pytest_asyncio
 
 from controller.core.messages import Action
-from controller.core.packml import State
+from controller.core.state.packml import State
 from controller.hmi import calls, link, logins
 from controller.opcua import server
 from controller.opcua.security import limits

@@ -5,7 +5,7 @@ import pytest
 
 from controller.config import load_machine
 from controller.core.messages import Action, Answer, Command, CommandAnswered
-from controller.core.packml import State
+from controller.core.state.packml import State
 from controller.identify.errors import IdentifyError
 from controller.identify.fit import fit
 from controller.identify.plan import Prover, plan_run
@@ -87,7 +87,7 @@ def test_a_plant_20_percent_off_is_predicted_on_an_unseen_cycle(machine, plan):
 def test_trouble_ends_the_run_with_the_drives_off(plan, trouble, message):
     bench = Lockstep(setup_with(belt="followed"), start=False)
     session = Session(bench.tick, plan)
-    play(bench, session, lambda: bench.core.sequence.manual.excitation.running)
+    play(bench, session, lambda: bench.core.excitation.running)
     began = bench.plant.now
     bench.send(Command(Action.JOG, 1.0, "j1"))
     bench.run_for(0.3)

@@ -9,14 +9,14 @@ import pytest
 
 from controller.config import shipped_dir
 from controller.core.messages import AlarmCleared
-from controller.core.packml import State
+from controller.core.state.packml import State
 from controller.opcua.client import RefusedError, Security, connect
 from controller.opcua.security import users
 from controller.opcua.security.certificates import Certificates, Identity
 from controller.opcua.server import serve_opcua
 from controller.opcua.settings import prepare
-from controller.records.recorder import Recorder
 from controller.records.service import Records
+from controller.runtime.recorder import Recorder
 from controller.runtime.supervisor import Supervisor
 from hil_sim.lockstep import Lockstep
 from hil_sim.scenario.file import Scenario, make_setup

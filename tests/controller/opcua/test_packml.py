@@ -4,7 +4,7 @@ import pytest
 from asyncua import ua
 
 from controller.core.messages import Action
-from controller.core.packml import COMMANDS, WHEN_DONE
+from controller.core.state.packml import COMMANDS, WHEN_DONE
 from controller.opcua.packml import tables
 from controller.opcua.packml.structures import CLASSES, packml
 from tests.controller.opcua.rig import refusal, start, until, until_read

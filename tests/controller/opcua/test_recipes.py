@@ -70,7 +70,7 @@ async def test_saving_the_recipe_in_use_changes_nothing_until_it_is_selected(rig
     await until_read(engineer, "Recipes.ActiveMatchesFile", False)
     assert load_recipe("ours", rig.config).dose_time == 0.4
     assert (await engineer.read_json("Recipes.ActiveValues"))["dose_s"] == 0.5
-    assert rig.machine.bench.core.motion.filler.recipe.dose_time == 0.5
+    assert rig.machine.bench.core.recipe.dose_time == 0.5
 
     await engineer.call("Recipes.Select", "ours")
     await until_read(engineer, "Recipes.ActiveMatchesFile", True)

@@ -8,12 +8,12 @@ from pathlib import Path
 import pytest
 from asyncua import ua
 
-from controller.core.alarms import Alarm
 from controller.core.messages import AlarmCleared, AlarmRaised
+from controller.core.state.alarms import Alarm
 from controller.opcua import publisher
 from controller.opcua.documents import to_json
 from controller.opcua.space import variant_type
-from controller.runtime.link import LoopTiming
+from controller.runtime.messages import LoopTiming
 from tests.controller.opcua.rig import start, until, until_read
 
 pytestmark = pytest.mark.asyncio(loop_scope="session")

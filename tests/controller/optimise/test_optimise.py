@@ -10,7 +10,7 @@ from controller.cli.main import app
 from controller.config import load_machine, load_recipe
 from controller.config.files import write_recipe
 from controller.core.messages import Action
-from controller.core.packml import State
+from controller.core.state.packml import State
 from controller.optimise import NoCycleError, fastest, optimise
 from hil_sim.lockstep import Lockstep
 from hil_sim.scenario.file import Scenario, make_setup

@@ -5,8 +5,8 @@ from typer.testing import CliRunner
 
 from controller.cli.main import app
 from controller.core.messages import Action, Command
-from controller.records.recorder import Recorder
 from controller.records.trace_writer import Heading, write_trace
+from controller.runtime.recorder import Recorder
 from hil_sim.lockstep import Lockstep
 from hil_sim.scenario.file import Scenario, make_setup
 

@@ -6,16 +6,15 @@ import pytest
 from mcap.reader import make_reader
 from mcap.writer import Writer
 
+from controller.core.filling.stroke import Stroke
 from controller.core.messages import AlarmRaised
-from controller.core.stroke import Stroke
+from controller.machine import Machine
 from controller.records import replay as replaying
 from controller.records import trace_writer
-from controller.records.graph import SnapshotError
-from controller.records.recorder import Chunk
+from controller.records.configuration import rebuild
 from controller.records.replay import replay
-from controller.records.restore import restore
-from controller.records.snapshot import Snapshots
 from controller.records.trace import read_trace
+from controller.runtime.recorder import Chunk
 
 
 @pytest.fixture(scope="module")
@@ -59,24 +58,17 @@ def test_a_replay_resumes_after_lost_ticks(trace):
     assert replay(replace(trace, raw_ticks=ticks)) == replaying.Replay(50)
 
 
-def test_what_is_stored_once_never_changes(flight):
-    core = flight.bench.core
-    assert Snapshots(core, core.machine).fixed_nodes == flight.heading.preamble.fixed_nodes
+def test_a_replay_of_the_first_release_can_start_from_each_snapshot():
+    trace = read_trace(Path(__file__).with_name("first_release.mcap"))
+    assert (trace.format_version, len(trace.raw_core_states)) == (1, 7)
+    for tick in trace.raw_core_states:
+        ticks = trace.raw_ticks[tick - trace.tick[0] :]
+        if difference := replay(replace(trace, raw_ticks=ticks)).difference:
+            assert difference.replayed == pytest.approx(difference.recorded, abs=1e-12)
 
 
-def test_a_slow_snapshot_is_of_one_moment_while_objects_come_and_go():
-    root = [[number] for number in range(100)]
-    steps = Snapshots(root, None).take_slowly(lambda: (tick, 0.0))
-    history = []
-    for tick in range(1000):
-        for cell in root:
-            cell[0] += 1
-        if tick < 30:
-            root[tick] = [tick]
-        history.append([cell[:] for cell in root])
-        if snapshot := next(steps):
-            break
-    assert restore([(("tuple",), ()), *snapshot.nodes()], 1) == history[snapshot.tick]
+def test_the_machine_is_rebuilt_as_it_was(flight, trace):
+    assert rebuild(Machine, trace.machine) == flight.bench.core.machine
 
 
 def test_a_changed_core_is_caught_at_its_first_tick(flight, trace, fillctl, monkeypatch):
@@ -103,7 +95,7 @@ def test_the_mcap_package_reads_it_and_the_schema_names_every_signal(flight):
         assert same_keys(json.loads(schema.data), json.loads(message.data))
         for _, _, message in reader.iter_messages(["/commands", "/core_state"]):
             json.loads(message.data, parse_constant=pytest.fail)
-        assert next(reader.iter_metadata()).metadata["format_version"] == "1"
+        assert next(reader.iter_metadata()).metadata["format_version"] == "2"
         assert json.loads(next(reader.iter_attachments()).data)["recipe"]["name"] == "vial"
 
 
@@ -117,7 +109,7 @@ def test_another_versions_trace_is_named_and_still_plotted(
     )
     monkeypatch.setattr("controller.records.trace.read_trace", lambda _: one_axis)
     monkeypatch.setattr(replaying, "release", lambda: "9.0+later")
-    monkeypatch.delattr("controller.core.health.Health")
+    monkeypatch.setattr("controller.core.step.Core.load_state", lambda _, state: state["gone"])
     ended = fillctl("replay", flight.path, "--report", tmp_path / "page.html")
     assert ended.exit_code == 2
     assert "Another version recorded it" in ended.stderr
@@ -134,7 +126,7 @@ def test_bad_files_are_refused(flight, fillctl, monkeypatch, tmp_path):
         writer.start()
         writer.finish()
     foreign = path.read_bytes()
-    monkeypatch.setattr(trace_writer, "FORMAT_VERSION", 2)
+    monkeypatch.setattr(trace_writer, "FORMAT_VERSION", 3)
     first_chunk = next(piece for piece in flight.pieces if isinstance(piece, Chunk))
     newer = flight.save(path, [first_chunk]).read_bytes()
     for data, words in [
@@ -143,16 +135,15 @@ def test_bad_files_are_refused(flight, fillctl, monkeypatch, tmp_path):
         (whole[:-4], "cut short"),
         (whole[:middle] + bytes(64) + whole[middle + 64 :], "damaged"),
         (foreign, "not a fillctl trace"),
-        (newer, "trace format 2"),
+        (newer, "trace format 3"),
     ]:
         path.write_bytes(data)
         ended = fillctl("replay", path)
         assert (ended.exit_code, words in ended.stderr) == (2, True), ended.stderr
 
 
-@pytest.mark.parametrize(
-    "name", ["pathlib.Path", "controller.core.bottles.deque", "controller.records.writer.Writer"]
-)
-def test_only_allowed_classes_are_restored(name):
-    with pytest.raises(SnapshotError, match="not a class of this core"):
-        restore([[[name], []]], 0)
+@pytest.mark.parametrize("state", [{"states": {"state": "Dancing"}}, {"motion": 3}, []])
+def test_a_state_that_makes_no_sense_is_refused(trace, state):
+    snapshot = json.dumps({"recipe": trace.recipe, "state": state}).encode()
+    with pytest.raises(replaying.ReplayError, match="state cannot be restored"):
+        replay(replace(trace, raw_core_states={0: snapshot}))

@@ -14,10 +14,10 @@ import pytest
 from controller.core import messages as m
 from controller.records import database, writer
 from controller.records.queries import view
-from controller.records.recorder import Chunk
 from controller.records.service import CaptureError, Records
 from controller.records.trace import read_trace
 from controller.records.worker import wait_until
+from controller.runtime.recorder import Chunk
 from controller.runtime.supervisor import Supervisor
 
 

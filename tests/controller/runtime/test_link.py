@@ -3,8 +3,8 @@ import socket
 import pytest
 
 from controller.core.messages import Action, AlarmRaised, Command, Mode, StateChanged
+from controller.process.link import Link
 from controller.runtime import wire
-from controller.runtime.link import Link
 
 
 def test_a_reader_that_is_behind_loses_statuses_but_no_event():

@@ -13,7 +13,7 @@ import pytest
 
 from controller.core.messages import Action, Command, CommandAnswered
 from controller.runtime import supervisor as module
-from controller.runtime.link import Started
+from controller.runtime.messages import Started
 from controller.runtime.supervisor import MotionSilentError, Supervisor
 
 

@@ -5,8 +5,8 @@ import time
 
 import pytest
 
-from controller.runtime.priority import take_priority
-from controller.runtime.timer import Metronome
+from controller.process.priority import take_priority
+from controller.runtime.timer import CycleTimer
 
 
 @pytest.mark.parametrize("platform", {sys.platform: None, "darwin": None})
@@ -22,9 +22,9 @@ async def test_after_a_stall_the_missed_deadlines_are_skipped(monkeypatch, platf
         if len(beats) == 6:
             done.set()
 
-    metronome = Metronome(0.002, beat)
+    timer = CycleTimer(0.002, beat)
     await asyncio.wait_for(done.wait(), 10)
-    metronome.close()
+    timer.close()
     assert beats == pytest.approx(sorted({round(beat) for beat in beats}))
     assert beats[3] - beats[2] > 9.5
 

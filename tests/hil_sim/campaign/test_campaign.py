@@ -6,7 +6,7 @@ import pytest
 from typer.testing import CliRunner
 
 from controller.config import list_recipes, load_recipe
-from controller.core.dosing import Dose
+from controller.core.dosing.by_time import DosingByTime
 from controller.core.step import Core
 from hil_sim.campaign.draw import INVARIANTS, draw
 from hil_sim.campaign.runs import Campaign, run_all, run_one
@@ -52,8 +52,8 @@ def test_draws_are_valid_repeatable_and_cover_the_disturbances(plan):
 
 
 def test_a_failure_is_saved_as_a_scenario_that_fails_alike(tmp_path, monkeypatch):
-    count = Dose._count
-    monkeypatch.setattr(Dose, "_count", lambda self, time: count(self, time * 0.8))
+    count = DosingByTime._count
+    monkeypatch.setattr(DosingByTime, "_count", lambda self, time: count(self, time * 0.8))
     outcome = campaign("--runs", 1, "--recipe", "vial", "--out", tmp_path, "--json")
     summary = json.loads(outcome.stdout)
     assert (outcome.exit_code, summary["passed"]) == (1, False)

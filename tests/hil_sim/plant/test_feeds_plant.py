@@ -6,7 +6,7 @@ import pytest
 from pytest import approx
 
 from controller.core.messages import Action
-from controller.core.packml import State
+from controller.core.state.packml import State
 from hil_sim.lockstep import Lockstep
 from hil_sim.plant.feeds.load import FeedLoad, survey
 from hil_sim.plant.settings import PlantSettings

@@ -7,12 +7,12 @@ from numpy.testing import assert_allclose
 
 from trajectories.linkages.assembly import TURN, AssemblyError, require_full_turn
 from trajectories.linkages.cam import cam_figures, cam_points
-from trajectories.linkages.motion_laws import LAWS, Motion, Segment
+from trajectories.linkages.motion_laws import LAWS, MotionProgram, Segment
 
 
 def rise_and_fall(law, low, high, span=100):
     ends = np.radians([span, 180, 180 + span, 0])
-    return Motion(tuple(map(Segment, [law, "dwell"] * 2, ends, (high, high, low, low))))
+    return MotionProgram(tuple(map(Segment, [law, "dwell"] * 2, ends, (high, high, low, low))))
 
 
 @pytest.fixture(params=[1, -1], ids=["ccw", "cw"])
@@ -35,7 +35,9 @@ def test_each_law_has_its_textbook_peaks_and_starts_and_ends_at_rest(law, speed,
 
 
 def test_a_motion_dwells_and_passes_through_zero():
-    motion = Motion((Segment("3-4-5", radians(30), 2.0), Segment("cycloidal", radians(330), 1.0)))
+    motion = MotionProgram(
+        (Segment("3-4-5", radians(30), 2.0), Segment("cycloidal", radians(330), 1.0))
+    )
     assert_allclose(
         motion.at(np.radians([330, 0, 30, 180, -1e-18])).position, [1, 1.5, 2, 1.5, 1.5]
     )
@@ -90,7 +92,7 @@ def test_the_solved_cam_gives_the_wanted_height(pusher):
 
 @pytest.mark.parametrize("pushing", [True, False])
 def test_a_place_on_the_stroke_gives_its_crank_angle(pusher, pushing):
-    level = replace(pusher, motion=Motion((Segment("3-4-5", 0, 0.06),)), by_height=True)
+    level = replace(pusher, motion=MotionProgram((Segment("3-4-5", 0, 0.06),)), by_height=True)
     tip = level.pose(np.array(level.crank_at(0.38 + 0.06j, pushing)))["F"]
     assert tip.position == pytest.approx(0.38 + 0.06j)
     assert (tip.d1.real > 0) == pushing

@@ -7,7 +7,7 @@ from pytest import approx
 
 from trajectories.linkages.dynamics import GRAVITY, crank_load, crank_table
 from trajectories.linkages.four_bar import FourBar
-from trajectories.linkages.speed_law import Stroke, StrokeError, steady_law
+from trajectories.linkages.speed_law import PushStroke, StrokeError, steady_law
 
 TURN = np.linspace(0, tau, 1000, endpoint=False)
 
@@ -29,7 +29,7 @@ def test_a_parallelogram_has_the_textbook_inertia_and_weight(machine):
 
 def test_a_turn_costs_the_work_of_the_process_and_of_friction(linkage):
     linkage = replace(linkage, viscous_friction=0.0)
-    stroke = Stroke.of(linkage.mechanism, linkage.push)
+    stroke = PushStroke.of(linkage.mechanism, linkage.push)
     work = linkage.process_force * stroke.length + linkage.coulomb_friction * tau
     for speed in (15.0, -15.0):
         rows = np.array([crank_table(linkage).at(line, speed, 0.0) for line in TURN])
@@ -42,7 +42,7 @@ def test_the_table_agrees_with_its_own_differences_and_inverts(linkage):
         before, here, after = (table.at(line + n * step, 1.0, 0.0) for n in (-1, 0, 1))
         assert (after[0] - before[0]) / (2 * step) == approx(here[1], abs=1e-3)
         assert (after[1] - before[1]) / (2 * step) == approx(here[2], abs=0.03)
-        turns, within = table.line_at(here[0])
+        turns, within = table.master_at(here[0])
         assert turns * tau + within == approx(line, abs=1e-6)
 
 
@@ -54,7 +54,7 @@ def test_the_worst_torque_bounds_every_motion(linkage):
 
 
 def test_the_steady_law_makes_any_tool_steady(linkage):
-    stroke = Stroke.of(linkage.mechanism, linkage.push)
+    stroke = PushStroke.of(linkage.mechanism, linkage.push)
     angle, rate, _ = steady_law(stroke).at(TURN)
     travel, slope, _ = stroke.travel(angle)
     speed = (slope * rate)[(abs(travel / stroke.length - 0.5) < 0.4) & (slope > 0)]
@@ -63,11 +63,13 @@ def test_the_steady_law_makes_any_tool_steady(linkage):
 
 
 def test_the_press_works_on_its_slow_stroke(machine):
-    stroke = Stroke.of(machine.feeds[3].mechanism, "slower")
+    stroke = PushStroke.of(machine.feeds[3].mechanism, "slower")
     assert np.degrees([stroke.start, stroke.end]) == approx([117.8, 364.4], abs=0.06)
     assert stroke.length == approx(0.040367, abs=1e-6)
 
 
 def test_a_drag_link_has_no_stroke_to_steady():
     with pytest.raises(StrokeError):
-        steady_law(Stroke.of(FourBar(crank=0.1, coupler=0.12, rocker=0.11, ground=0.03), "slower"))
+        steady_law(
+            PushStroke.of(FourBar(crank=0.1, coupler=0.12, rocker=0.11, ground=0.03), "slower")
+        )

@@ -15,7 +15,7 @@ from cryptography.x509.oid import ExtendedKeyUsageOID
 from controller.drives.factory import open_drives
 from controller.drives.interface import DriveState, LinkState
 from controller.drives.opcua.client import Connection
-from controller.drives.opcua.settings import Nodes, Security
+from controller.gateway import Nodes, Security
 from hil_sim.drives.opcua.front import GatewayFront, Guard
 from tests.controller.drives.cia402.rig import MACHINE
 from tests.controller.drives.opcua.rig import GatewayRig

@@ -8,7 +8,7 @@ from controller.check import check
 from controller.config import ConfigError, load_machine, shipped_dir
 from controller.config.sections.gateway import with_bench_gateway
 from controller.core.messages import Action
-from controller.core.packml import State
+from controller.core.state.packml import State
 from hil_sim.lockstep import Lockstep
 from hil_sim.scenario.file import Scenario, make_setup
 from hil_sim.scenario.stage import Stall

@@ -1,0 +1,1 @@
+"""The servo axes, and the monitors that watch each of them."""

@@ -1,0 +1,1 @@
+"""The stroke of the needles into the bottles, and its interlocks."""

@@ -1,0 +1,70 @@
+"""Decides whether needles or tools may have touched a bottle while feedback was lost."""
+
+from controller.core.archive import Archive
+from controller.core.belt.conveyor import Conveyor
+from controller.core.feeds.feeds import Feeds
+from controller.core.filling.filler import Filler
+from controller.core.filling.sync_interlock import FRESH_SHARE
+from controller.core.state.alarm_manager import AlarmManager
+from controller.core.state.alarms import Alarm
+
+
+class FeedbackLossMonitor:
+    """Nothing can be known during a feedback loss, so it is judged when the feedback returns."""
+
+    def __init__(
+        self, conveyor: Conveyor, filler: Filler, feeds: Feeds, alarms: AlarmManager
+    ) -> None:
+        self._conveyor = conveyor
+        self._filler = filler
+        self._feeds = feeds
+        self._alarms = alarms
+        self._needles_seen_at = 0.0  # the latest time that they were measured below the rim
+        # True if needles or tools were among the bottles while the belt's feedback was lost.
+        self._moved_blind = False
+
+    def note_blind_motion(self) -> None:
+        """Call this at each tick in which the axes move on a guess of the belt's position."""
+        interlock = self._filler.interlock
+        needles_in = interlock.below_rim and interlock.sync_offset is not None
+        if needles_in or self._feeds.pushing:
+            self._moved_blind = True
+
+    def judge(self, now: float) -> None:
+        interlock = self._filler.interlock
+        if interlock.below_rim:
+            if interlock.feedback_valid:
+                self._needles_seen_at = now
+        elif interlock.exit_error is not None:
+            self._judge_exit(now - self._needles_seen_at, interlock.exit_error)
+        if self._moved_blind and self._conveyor.position_valid:
+            self._moved_blind = False
+            self._judge_guess()
+
+    def _judge_exit(self, unseen: float, error: float) -> None:
+        """Needles that came out during a stall or a silence were not watched on their way.
+
+        If they are still in the sync window, a silence up to the watchdog time is accepted.
+        """
+        interlock = self._filler.interlock
+        accepted = interlock.freshness / (1.0 if error > interlock.window else FRESH_SHARE)
+        if unseen > accepted:
+            detail = f"the needles came out unseen, in {unseen * 1e3:.0f} ms"
+            self._alarms.raise_alarm(Alarm.CollisionPossible, "", detail)
+
+    def _judge_guess(self) -> None:
+        """The belt is not where it was guessed to be, and nobody knows when the two parted."""
+        conveyor = self._conveyor
+        if self._alarms.is_active(Alarm.NeedleCollision):
+            return
+        if conveyor.driven and conveyor.count_restarted:
+            return  # Our belt stopped when its drive restarted, as the guess assumed.
+        if conveyor.guess_error > self._filler.recipe.radial_clearance / 2:
+            detail = (
+                f"the belt is {conveyor.guess_error * 1e3:.1f} mm from where it was taken to be"
+            )
+            self._alarms.raise_alarm(Alarm.CollisionPossible, "", detail)
+
+    def exchange(self, archive: Archive) -> None:
+        self._needles_seen_at = archive.value("needles_seen_at", self._needles_seen_at)
+        self._moved_blind = archive.value("moved_blind", self._moved_blind)

@@ -1,0 +1,265 @@
+"""Decides when to dive, on which bottles, and when to give up on them."""
+
+from typing import Final
+
+from controller.core.archive import Archive
+from controller.core.belt.observer import STANDSTILL
+from controller.core.belt.register import ProductRegister
+from controller.core.dosing.by_time import DosingByTime
+from controller.core.dosing.dosing import Dosing
+from controller.core.filling.batch import Batch, allowed_misfit, form_batch
+from controller.core.filling.stroke import DESCENDING_OR_DOWN, Lift, Phase, Stroke
+from controller.core.filling.sync_interlock import SyncInterlock
+from controller.core.messages import Outcome
+from controller.core.state.alarm_manager import AlarmManager
+from controller.core.state.alarms import Alarm
+from controller.drives.interface import Feedback
+from controller.machine import Machine
+from trajectories.fill.cycle import Cycle
+from trajectories.fill.recipe import Recipe
+from trajectories.spline import State
+
+# A dive that starts late by this share of the catch-up's belt travel needs 1.5 times the
+# acceleration.
+_LATE_SHARE: Final = 0.13
+_LONGEST_PAUSE: Final = 0.5  # s that a dose may fall behind before it is given up
+_STROKE_SLACK: Final = 0.002  # m, so that encoder noise does not end a dose that only just fits
+_FILL: Final = Phase.FILL
+
+
+class Filler:
+    def __init__(
+        self,
+        machine: Machine,
+        recipe: Recipe,
+        register: ProductRegister,
+        interlock: SyncInterlock,
+        alarms: AlarmManager,
+        lead: float,
+    ) -> None:
+        self._machine = machine
+        self._register = register
+        self._alarms = alarms
+        self._lead = lead
+        self.interlock = interlock
+        self.dosing: Dosing = DosingByTime(register, machine.loop.period, lead)
+        self.may_dive = False
+        self._dry = False
+        self._next: Batch | None = None
+        self._next_from = (0, 0)  # the first and the last bottle known when `_next` was formed
+        self._looked_at = 0  # the last bottle that the present dive has taken into account
+        self._lift_waits = False  # True while a stop waits for the valves to shut.
+        self.load_recipe(recipe)
+
+    def load_recipe(self, recipe: Recipe) -> None:
+        """Call this only at rest."""
+        machine, cycle, tracking = self._machine, Cycle(recipe), self._machine.tracking
+        self.recipe = recipe
+        self.belt_speed = recipe.belt_speed
+        self.stroke = Stroke(machine, cycle)
+        self.interlock.load_recipe(recipe)
+        self._allowed_misfit = allowed_misfit(machine, recipe, self._lead)
+        # The wrist stays between these two, which is the stretch that `check` proves.
+        self._nearest = recipe.start_x - tracking.rollback
+        self._farthest = recipe.start_x + cycle.stroke * (1.0 + tracking.overspeed)
+        self._escape_time = cycle.durations[3] + cycle.durations[4] / 2
+        fastest = recipe.belt_speed * (1.0 + tracking.overspeed)
+        self._latest_start = max(  # m of belt travel after the ideal start of a dive
+            _LATE_SHARE * recipe.belt_speed * cycle.durations[0],
+            1.5 * fastest * machine.loop.period,
+        )
+        # No dive can begin for a bottle that is beyond this x.
+        self._last_chance = (
+            recipe.start_x + recipe.half_span + max(self._latest_start, recipe.radial_clearance)
+        )
+
+    def permit_dives(self, dry: bool) -> None:
+        """In a `dry` cycle the valves stay shut."""
+        self.may_dive, self._dry = True, dry
+
+    def forbid_dives(self) -> None:
+        """A dive that has begun goes on."""
+        self.may_dive = False
+
+    def rest_at_start(self) -> None:
+        self.stroke.rest(self.recipe.start_x, self.recipe.start_y)
+
+    def lift_out(self, time: float, belt: State, lift: Lift) -> None:
+        """Raise needles that were left below the rim."""
+        self.stroke.lift_out(time, belt, lift)
+        if self.interlock.sync_offset is None:
+            self.interlock.aim(self.stroke.sync_offset, self.recipe.radial_clearance)
+
+    def wind_down(self, time: float, urgent: bool, reason: str) -> None:
+        """Shut the valves, and lift as soon as they are known to be shut."""
+        self.may_dive = False
+        self.dosing.abort(time, reason)
+        self._lift_waits = self.dosing.valves_may_be_open and self.stroke.phase is _FILL
+        if not self._lift_waits:
+            self.stroke.wind_down(time, urgent)
+
+    def abandon(self, time: float, reason: str) -> None:
+        """Shut the valves and drop the path, because the drives no longer follow it."""
+        self.may_dive = False
+        self.dosing.abort(time, reason)
+        self.rest_at_start()
+
+    def sense(self, now: float, feedback: Feedback, on_stroke: bool) -> None:
+        self.dosing.sense(feedback)
+        self.interlock.sense(now, self.stroke.phase, on_stroke)
+
+    def advance(self, time: float, belt: State) -> None:
+        stroke = self.stroke
+        if self._lift_waits and not (self.dosing.valves_may_be_open and stroke.phase is _FILL):
+            self._lift_waits = False
+            stroke.wind_down(time, urgent=True)
+        stroke.advance(time, belt)
+        if stroke.phase in DESCENDING_OR_DOWN:
+            self._supervise_dive(time, belt[1])
+        elif self.may_dive and stroke.ready:
+            self._consider_diving(time, belt)
+        else:
+            if stroke.lifting and not self._has_room(belt[1], stroke.time_to_stop(time)):
+                self._escape(time, belt[1])
+            self._skip_passed(belt)
+
+    def _supervise_dive(self, time: float, speed: float) -> None:
+        if self.interlock.strayed:
+            self._give_up(time)
+        elif not self._has_room(speed, self._escape_time):
+            self._escape(time, speed)
+        elif self.stroke.phase is _FILL:
+            # The needles stay in their bottles for as long as a valve may be open.
+            if not self.dosing.valves_may_be_open:
+                self._fill(time)
+        elif self._register.seen != self._looked_at:
+            self._look_again(time)
+
+    def _has_room(self, speed: float, seconds: float) -> bool:
+        """True if the wrist stays within its proved stretch when it follows for this long."""
+        stops_at = self.stroke.x[0] + speed * seconds
+        slack = _STROKE_SLACK * (2.0 if self.stroke.lifting else 1.0)
+        return self._nearest - slack <= stops_at <= self._farthest + slack
+
+    def _escape(self, time: float, speed: float) -> None:
+        too_fast = speed > 0.0
+        self._alarms.raise_alarm(Alarm.BeltTooFast if too_fast else Alarm.BeltReversed)
+        self._back_out(time, "belt too fast" if too_fast else "belt reversed", urgent=True)
+
+    def _give_up(self, time: float) -> None:
+        self._alarms.raise_alarm(Alarm.OutOfSync, "", f"{self.interlock.error * 1e3:.1f} mm")
+        self._back_out(time, "out of sync", urgent=True)
+
+    def _back_out(self, time: float, reason: str, urgent: bool) -> None:
+        self.dosing.abort(time, reason)
+        self.stroke.retract(time, urgent)
+
+    def _look_again(self, time: float) -> None:
+        """A bottle that reaches the sensor during the dive may stand under the last needle."""
+        batch = self.dosing.batch
+        if batch is None or not batch.bottles:
+            return
+        self._looked_at = self._register.seen
+        if self._form_batch() is None:
+            self._alarms.raise_alarm(Alarm.BottleOffPitch)
+            self._back_out(time, "off pitch", urgent=False)
+
+    def _fill(self, time: float) -> None:
+        """Dose after the settling time, and lift when the needles have had their time to drip."""
+        stroke, recipe, dosing = self.stroke, self.recipe, self.dosing
+        lifts_at = stroke.lift_due
+        if dosing.batch is None:
+            # The dose can only end on a tick, so the drip time may be half a tick short.
+            dripped_at = dosing.switched_at + recipe.drip_time - self._machine.loop.period / 2
+            if time >= lifts_at and time >= dripped_at:
+                stroke.lift(time)
+        elif time > lifts_at + _LONGEST_PAUSE:
+            self._give_up(time)
+        elif time >= lifts_at - recipe.drip_time - recipe.dose_time:
+            dosing.run(time, self.interlock.in_sync)
+
+    def _consider_diving(self, time: float, belt: State) -> None:
+        """Dive when the next batch reaches the start, or skip its first bottle if it is late."""
+        travel, speed, acceleration = belt
+        recipe, cycle = self.recipe, self.stroke.cycle
+        catch_up = cycle.durations[0]
+        # The wrist starts this far ahead of the batch, so that it catches up in a plain ramp.
+        trigger = recipe.start_x - catch_up * (speed / 2 + acceleration * catch_up / 12)
+        batch = self._next_batch() if self._register.waiting else self._empty_batch(trigger, travel)
+        if batch is None or speed < STANDSTILL:
+            return
+        lateness = batch.sync_offset + travel - trigger
+        if lateness < 0.0:
+            return
+        if recipe.start_x + lateness + speed * cycle.follow_time > self._farthest:
+            self._skip("belt too fast", Alarm.BeltTooFast)
+        elif lateness > self._latest_start:
+            self._skip_late(speed)
+        else:
+            self._clear_warnings(speed)
+            self._looked_at = self._register.seen
+            self.dosing.begin(batch, self._dry)
+            self.interlock.aim(batch.sync_offset, recipe.radial_clearance - batch.misfit)
+            self.stroke.dive(time, batch.sync_offset, belt)
+
+    def _form_batch(self) -> Batch | None:
+        return form_batch(self._register.waiting, self.recipe, self._allowed_misfit)
+
+    def _next_batch(self) -> Batch | None:
+        """Forming a batch is slow, so it is done again only when the waiting bottles change."""
+        register = self._register
+        known = (register.waiting[0].number, register.seen)
+        if known != self._next_from:
+            self._next, self._next_from = self._form_batch(), known
+            if self._next is None:
+                self._skip("off pitch", Alarm.BottleOffPitch)
+        return self._next
+
+    def _empty_batch(self, trigger: float, travel: float) -> Batch | None:
+        """A dry cycle needs no bottles, but dives only at belt that the sensor saw to be empty."""
+        if not self._dry or self.stroke.phase:
+            return None
+        first_nozzle = self.recipe.start_x + self.recipe.half_span - self._machine.belt.sensor_x
+        if self._register.empty_belt(travel) > first_nozzle:
+            return Batch(trigger - travel + self._latest_start / 100, ())
+        return None
+
+    def _skip_passed(self, belt: State) -> None:
+        waiting = self._register.waiting
+        if waiting and waiting[0].place + belt[0] > self._last_chance:
+            if self.may_dive:
+                self._skip_late(belt[1])
+            else:
+                self._register.finish(Outcome.SKIPPED, "not running")
+
+    def _skip_late(self, speed: float) -> None:
+        if self._too_fast(speed):
+            self._skip("belt too fast", Alarm.BeltTooFast)
+        else:
+            self._register.finish(Outcome.SKIPPED, "arm not ready")
+
+    def _skip(self, reason: str, alarm: Alarm) -> None:
+        self._alarms.raise_alarm(alarm)
+        if self._register.waiting:
+            self._register.finish(Outcome.SKIPPED, reason)
+
+    def _too_fast(self, speed: float) -> bool:
+        """True if the belt gains more in a cycle than the wait at its end can absorb."""
+        spare = self.stroke.cycle.wait / self.recipe.cycle_time / 2
+        return speed > self.belt_speed * (1.0 + spare)
+
+    def _clear_warnings(self, speed: float) -> None:
+        self._alarms.clear_alarm(Alarm.BottleOffPitch)
+        self._alarms.clear_alarm(Alarm.BeltReversed)
+        if not self._too_fast(speed):
+            self._alarms.clear_alarm(Alarm.BeltTooFast)
+
+    def exchange(self, archive: Archive) -> None:
+        """The next batch is not stored, since it can be formed again from the register."""
+        self.may_dive = archive.value("may_dive", self.may_dive)
+        self._dry = archive.value("dry", self._dry)
+        self._looked_at = archive.value("looked_at", self._looked_at)
+        self._lift_waits = archive.value("lift_waits", self._lift_waits)
+        self.stroke.exchange(archive.part("stroke"))
+        self.interlock.exchange(archive.part("interlock"))
+        self.dosing.exchange(archive.part("dosing"))

@@ -1,0 +1,1 @@
+"""The PackML state machine, its commands and modes, and the alarms."""

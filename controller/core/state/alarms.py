@@ -1,0 +1,201 @@
+"""Every alarm, with its number, reaction, cause and remedy."""
+
+from enum import Enum, IntEnum
+
+
+class Reaction(IntEnum):
+    """In rising order of force."""
+
+    WARN = 0  # production goes on
+    SUSPEND = 1  # finish the dose, wait, and resume when the cause has gone
+    STOP = 2  # shut the valves, lift while following, come to rest; needs Reset
+    ABORT = 3  # the same but faster, or a quick stop if the arm no longer obeys; needs Clear
+    QUICK_STOP = 4  # every drive stops on its own ramp; needs Clear
+
+    @property
+    def label(self) -> str:
+        """The name that OPC UA clients get. They know the quick stop as "Halt"."""
+        return "Halt" if self is Reaction.QUICK_STOP else self.name.title()
+
+
+class Alarm(Enum):
+    """Names and numbers are part of the public interface."""
+
+    EmergencyStop = (
+        101,
+        Reaction.QUICK_STOP,
+        "The emergency stop circuit is open.",
+        "Make the machine safe, release the emergency stop, then Clear.",
+    )
+    HostStall = (
+        102,
+        Reaction.QUICK_STOP,
+        "The control loop paused for too long.",
+        "Give the daemon real-time priority and a quieter host, then Clear.",
+    )
+    LinkLost = (
+        103,
+        Reaction.ABORT,
+        "A port, a drive or an I/O module does not answer, or cannot be set up.",
+        "Repair what the detail names, or check the adapter, cable and supply. Clear reconnects.",
+    )
+    ValveCommandLost = (
+        104,
+        Reaction.ABORT,
+        "The valve outputs were not as commanded, so they were forced off.",
+        "Check the adapter, the load on its bus, and the supply of the outputs. Then Clear.",
+    )
+    DriveFault = (
+        201,
+        Reaction.ABORT,
+        "A drive reports a fault of its own.",
+        "Look up its error code in the drive's manual, remove the cause, then Clear.",
+    )
+    DriveDisabled = (
+        202,
+        Reaction.ABORT,
+        "A drive would not switch on, or switched off unasked.",
+        "Check its motor supply and its safe torque off input, then Clear.",
+    )
+    FeedbackFrozen = (
+        203,
+        Reaction.ABORT,
+        "A moving axis reports the same position and torque again and again.",
+        "Check the encoder and its cable. Clear works once the feedback has changed.",
+    )
+    FollowingError = (
+        204,
+        Reaction.ABORT,
+        "An axis is further from its setpoint than allowed.",
+        "Remove the jam. If there is none, check the drive's tuning and the masses. Then Clear.",
+    )
+    Overload = (
+        205,
+        Reaction.ABORT,
+        "A motor has been held at its torque limit.",
+        "Remove the jam or the extra load, then Clear.",
+    )
+    Overheat = (
+        206,
+        Reaction.ABORT,
+        "By the I²t model, a motor is above its continuous rating.",
+        "Let it cool, lower the load or the rate, then Clear.",
+    )
+    TorqueLimit = (
+        207,
+        Reaction.ABORT,
+        "A setpoint needed more torque than the motor may give. It was not sent.",
+        "Look for a belt that jerks, or a torque limit set too low. Then Clear.",
+    )
+    SpeedLimit = (
+        208,
+        Reaction.ABORT,
+        "A setpoint was faster than the motor may turn. It was not sent.",
+        "Look for a belt that runs away or an encoder that jumps. Then Clear.",
+    )
+    PoseLimit = (
+        209,
+        Reaction.QUICK_STOP,
+        "A setpoint was out of reach, near a singularity or beyond a joint limit. It was not sent.",
+        "Look for a belt that ran far too fast or far backwards. Clear, then Reset.",
+    )
+    NotHomed = (
+        301,
+        Reaction.STOP,
+        "An axis with an incremental encoder has not been homed.",
+        "Choose Manual mode, Reset, and Home.",
+    )
+    NoSafePath = (
+        302,
+        Reaction.STOP,
+        "From where it stands, the arm cannot reach the start pose while clear of the bottles.",
+        "Choose Manual mode, Reset, and jog the head above the bottles.",
+    )
+    OutOfSync = (
+        303,
+        Reaction.STOP,
+        "The needles left the sync window, so they lifted and the dose was given up.",
+        "Check the belt's encoder, the arm's tuning and its masses. Then Reset.",
+    )
+    Starved = (
+        401,
+        Reaction.SUSPEND,
+        "No bottles are arriving.",
+        "Feed bottles, or check the bottle sensor. The machine resumes by itself.",
+    )
+    Blocked = (
+        402,
+        Reaction.SUSPEND,
+        "The line downstream is full.",
+        "Clear the line. The machine resumes by itself.",
+    )
+    NeedleCollision = (
+        501,
+        Reaction.WARN,
+        "The bottles moved against the needles while the arm could not follow.",
+        "Inspect the needles and remove the bottles under them before Reset.",
+    )
+    BeltTooFast = (
+        502,
+        Reaction.WARN,
+        "The belt is too fast for every bottle to be dosed within the stroke.",
+        "Slow the belt to the recipe's speed.",
+    )
+    BeltReversed = (
+        503,
+        Reaction.WARN,
+        "The belt ran further backwards than the arm may follow, so the needles lifted.",
+        "Check the belt's drive and backstop.",
+    )
+    BottleOffPitch = (
+        504,
+        Reaction.WARN,
+        "A bottle stands where a needle would hit it, so the head did not dive.",
+        "Check the infeed's spacing, the bottle sensor and the recipe's pitch.",
+    )
+    AboveRated = (
+        505,
+        Reaction.WARN,
+        "The path needs more than the motor's rated torque.",
+        "Keep the belt steady and at the recipe's speed.",
+    )
+    MotorHot = (
+        506,
+        Reaction.WARN,
+        "By the I²t model, a motor has reached its continuous rating.",
+        "Look for friction or extra load, or lower the rate.",
+    )
+    CollisionPossible = (
+        507,
+        Reaction.WARN,
+        "Needles or a tool moved among the bottles while their feedback or the belt's was lost.",
+        "Inspect the needles, the feeds' tools and the bottles at them before Reset.",
+    )
+    FeedTooFast = (
+        601,
+        Reaction.WARN,
+        "The belt is too fast for a feed's motor, so the feed has parked.",
+        "Slow the belt. The feed comes back in by itself.",
+    )
+    PushSkipped = (
+        602,
+        Reaction.WARN,
+        "The next gap is too narrow for a feed's tool, or out of step, so the feed skipped a turn.",
+        "Check the infeed's spacing, the bottle sensor and the recipe's pitch.",
+    )
+    FeedCollision = (
+        603,
+        Reaction.WARN,
+        "A neck ran into a feed's tool while the feed could not follow the belt.",
+        "Inspect the tool and remove the bottles at it before Reset.",
+    )
+
+    def __init__(self, number: int, reaction: Reaction, cause: str, remedy: str) -> None:
+        self.number = number
+        self.reaction = reaction
+        self.cause = cause
+        self.remedy = remedy
+
+
+def alarm_label(name: str, axis: str, detail: str = "") -> str:
+    return " ".join(filter(None, [name, axis, detail and f"({detail})"]))

@@ -1,0 +1,1 @@
+"""One class for each PackML mode. It says what the machine does in each state."""

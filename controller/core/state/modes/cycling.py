@@ -1,0 +1,78 @@
+"""The two modes that run the filling cycle: Production, and Maintenance with the valves shut."""
+
+from controller.core.messages import Mode
+from controller.core.motion import Motion
+from controller.core.state.alarm_manager import AlarmManager
+from controller.core.state.alarms import Alarm
+from controller.core.state.line import Line
+from controller.core.state.modes.base import OperatingMode
+
+
+class Cycling(OperatingMode):
+    def __init__(
+        self, number: Mode, dry: bool, motion: Motion, line: Line, alarms: AlarmManager
+    ) -> None:
+        super().__init__(number, True, motion, line)
+        self._dry = dry
+        self._alarms = alarms
+
+    def may_power_up(self) -> bool:
+        unhomed = [axis.name for axis in self._motion.axes.driven if not axis.homed]
+        for name in unhomed:
+            self._alarms.raise_alarm(Alarm.NotHomed, name)
+        return not unhomed
+
+    def reset(self) -> bool:
+        return self._motion.go_to_start()
+
+    def start(self) -> bool:
+        """The arm may be away from the start, after a change of recipe or an early Hold."""
+        motion = self._motion
+        if not motion.filler.may_dive:
+            if not (self.may_power_up() and motion.go_to_start()):
+                return False
+            motion.filler.permit_dives(self._dry)
+        self._run_belt()
+        return motion.conveyor.steady(motion.time)
+
+    def execute(self) -> None:
+        self._motion.filler.permit_dives(self._dry)
+        self._run_belt()
+
+    def pause(self) -> bool:
+        """Finish the cycle while the belt slows to rest. A starved machine keeps its belt running.
+
+        A batch that our own belt carries past the start of a dive while it slows would leave
+        empty, so the head may still dive. On a belt that keeps running, one dive would follow
+        another and the pause would never end, so there the head may not.
+        """
+        motion, feeding = self._motion, self._line.feeding
+        stroke = motion.filler.stroke
+        motion.run_belt(self._line.speed if feeding else 0.0)
+        slowing = not (feeding or motion.conveyor.resting(motion.time))
+        if slowing and motion.arm.on_stroke and stroke.returns:
+            motion.filler.permit_dives(self._dry)
+        else:
+            motion.filler.forbid_dives()
+        return motion.resting or (feeding and not stroke.phase)
+
+    def _run_belt(self) -> None:
+        self._motion.run_belt(self._belt_speed(), self._line.take_ramp_time())
+
+    def _belt_speed(self) -> float:
+        return self._line.speed
+
+
+class Production(Cycling):
+    def __init__(self, motion: Motion, line: Line, alarms: AlarmManager) -> None:
+        super().__init__(Mode.PRODUCTION, False, motion, line, alarms)
+
+    def _belt_speed(self) -> float:
+        return 0.0 if self._line.blocked else self._line.speed
+
+
+class Maintenance(Cycling):
+    """A dry cycle. It needs no bottles, and does not wait for the line."""
+
+    def __init__(self, motion: Motion, line: Line, alarms: AlarmManager) -> None:
+        super().__init__(Mode.MAINTENANCE, True, motion, line, alarms)

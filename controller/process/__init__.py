@@ -1,0 +1,1 @@
+"""Child processes, the link to them, and their priority."""
