@@ -156,6 +156,11 @@ class Motion:
             and self.feeds.resting(time)
         )
 
+    @property
+    def planned_until(self) -> float:
+        """The time at which the arm's joint move and the belt's ramp will both have ended."""
+        return max(self.arm.planned_until, self.conveyor.planned_until)
+
     def restart_peaks(self) -> None:
         self.filler.interlock.restart_peak()
         for axis in self.axes.all:

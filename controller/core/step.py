@@ -36,10 +36,10 @@ class Core:
         log.begin_tick(now)
         states.begin_tick(feedback)
         motion.sense(now, feedback)
+        states.supervise(feedback)  # Faults come first, so that no command can erase one.
         for command in commands:
             answer, reason = obey(command, self.machine, states, motion)
             log.add(CommandAnswered(now, command, answer, reason))
-        states.supervise(feedback)
         states.sequence(feedback)
         motion.plan()
         states.react()  # A setpoint that broke a limit stops the other axes in the same tick.

@@ -88,6 +88,10 @@ class ArmGroup:
     def resting(self, time: float) -> bool:
         return all(profile.resting(time) for profile in self._profiles)
 
+    @property
+    def planned_until(self) -> float:
+        return max(profile.ends for profile in self._profiles)
+
     def height_above_rim(self, pose: Triple, recipe: Recipe) -> float:
         """Return the height of the lowest needle tip."""
         _, y, head = self._kinematics.tip(*pose)

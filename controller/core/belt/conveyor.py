@@ -129,8 +129,9 @@ class Conveyor:
         self._predicted = time, travel, speed
         return travel, speed, acceleration
 
-    def steady(self, time: float) -> bool:
-        return time >= self._angle.ends
+    @property
+    def planned_until(self) -> float:
+        return self._angle.ends
 
     def resting(self, time: float) -> bool:
         """True if we command no motion. A belt that the line owns may still run."""

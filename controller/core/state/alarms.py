@@ -45,6 +45,12 @@ class Alarm(Enum):
         "The valve outputs were not as commanded, so they were forced off.",
         "Check the adapter, the load on its bus, and the supply of the outputs. Then Clear.",
     )
+    StateTimeout = (
+        105,
+        Reaction.QUICK_STOP,
+        "The machine did not finish an acting state, such as Resetting or Stopping, in time.",
+        "Look for an axis that does not come to rest, then Clear.",
+    )
     DriveFault = (
         201,
         Reaction.ABORT,

@@ -24,6 +24,8 @@ _FAULT_RESET_TIME: Final = 0.5  # s that the drives get to obey a reset, after t
 _SWITCH_OFF_TIMEOUT: Final = 2.0  # s; a drive that is cut off never confirms that it is off
 # Seconds at rest before switching off. A drive that still creeps would fight its closing brake.
 _SETTLING_TIME: Final = 0.05
+# Seconds that any acting state may take, beyond two cycles and the end of its planned moves.
+ACTING_TIMEOUT: Final = 15.0
 _CLEARING: Final = State.CLEARING
 
 
@@ -43,6 +45,7 @@ class StateMachine:
         self.state = State.CLEARING
         self.resets_drives = False  # True for the one tick in which Clearing begins.
         self._started = False
+        self._entered_at = 0.0
         self._step_began = 0.0  # when the present step of the state began
         self._link_up_at = 0.0
 
@@ -67,6 +70,14 @@ class StateMachine:
         work = _WORK.get(self.state)
         if work is not None and work(self, feedback):
             self.enter(WHEN_DONE[self.state])
+        elif self.state in WHEN_DONE:
+            self._check_timeout()
+
+    def _check_timeout(self) -> None:
+        """A slow move or a long ramp has a known end, so the time counts from that end."""
+        waited = self._log.now - max(self._entered_at, self._motion.planned_until)
+        if waited > ACTING_TIMEOUT + 2 * self._motion.filler.recipe.cycle_time:
+            self._alarms.raise_alarm(Alarm.StateTimeout, "", f"in {self.state}")
 
     def react(self) -> None:
         """Carry out the strongest reaction of the alarms that were raised since the last call."""
@@ -106,7 +117,8 @@ class StateMachine:
 
     def enter(self, state: State) -> None:
         motion, alarms = self._motion, self._alarms
-        self.state, self._step_began = state, self._log.now
+        self.state = state
+        self._entered_at = self._step_began = self._log.now
         self._announce()
         motion.filler.forbid_dives()
         if state is not State.SUSPENDED:
@@ -211,6 +223,7 @@ class StateMachine:
         self.mode = self._modes[archive.choice("mode", self.mode.number)]
         self._started = archive.value("started", self._started)
         self._step_began = archive.value("step_began", self._step_began)
+        self._entered_at = archive.value("entered_at", self._step_began)
         self._link_up_at = archive.value("link_up_at", self._link_up_at)
         self.health.exchange(archive.part("health"))
         self.line.exchange(archive.part("line"))

@@ -8,7 +8,7 @@ import pytest
 from controller.core.messages import Action, Answer, Command, CommandAnswered, StateChanged
 from controller.core.state.packml import STATE_NUMBERS, WHEN_DONE, State, allowed_commands
 from controller.core.step import Core
-from controller.drives.interface import AxisFeedback, Feedback
+from controller.drives.interface import AxisFeedback, DriveState, Feedback, LinkState
 
 FACT_SHEET = Path(__file__).parents[4] / "shared/OPCUA.md"
 RUNNING = (
@@ -33,7 +33,8 @@ CAUSED = {
 def test_every_command_in_every_state(machine, recipe, state):
     for name, (sources, target) in CAUSED.items():
         core = Core(machine, recipe, machine.loop.period)
-        feedback = Feedback([AxisFeedback() for _ in machine.axes])
+        axes = [AxisFeedback(DriveState.DISABLED) for _ in machine.axes]
+        feedback = Feedback(axes, LinkState.UP, estop_ok=True)
         core.step(0.0, feedback)
         core.states.state = state
         _, events = core.step(0.002, feedback, [Command(Action(name))])

@@ -33,7 +33,7 @@ class Cycling(OperatingMode):
                 return False
             motion.filler.permit_dives(self._dry)
         self._run_belt()
-        return motion.conveyor.steady(motion.time)
+        return motion.time >= motion.conveyor.planned_until
 
     def execute(self) -> None:
         self._motion.filler.permit_dives(self._dry)
