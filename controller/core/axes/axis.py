@@ -117,7 +117,7 @@ class ServoAxis:
         if self.in_error_stop:
             self._enter(_STATE_FOR_POWER[self.setpoint.power])
         if self.stale.reset_fault():
-            self.trip(Alarm.FeedbackFrozen, "it has not changed since")
+            self.trip(Alarm.FeedbackFrozen, "")
         self.load.reset_fault()
 
     def restart_peaks(self) -> None:

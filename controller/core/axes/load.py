@@ -64,7 +64,7 @@ class LoadMonitor:
 
     def reset_fault(self) -> None:
         if self._hot and self._heat > _HOT * _HOT:
-            self._alarms.raise_alarm(Alarm.Overheat, self._name, "still too hot")
+            self._alarms.raise_alarm(Alarm.Overheat, self._name)
 
     def restart_peak(self) -> None:
         self.peak_torque = 0.0

@@ -10,12 +10,20 @@ class AlarmManager:
     def __init__(self, log: EventLog) -> None:
         self._log = log
         self.active: dict[tuple[str, str], AlarmRaised] = {}  # by name and axis, oldest first
+        self._acknowledged: set[tuple[str, str]] = set()
         # The strongest reaction that the state machine has not taken yet.
         self._pending: Reaction | None = None
 
     def raise_alarm(self, alarm: Alarm, axis: str = "", detail: str = "") -> None:
-        """An active alarm makes no second event, but it asks again for its reaction."""
+        """An active alarm makes no second event, but it asks again for its reaction.
+
+        If an acknowledged alarm comes back with a new detail, it counts as a new alarm.
+        """
         key = (alarm.name, axis)
+        if key in self._acknowledged:
+            self._acknowledged.remove(key)
+            if detail and detail != self.active[key].detail:
+                self._clear(key)
         if key not in self.active:
             self.active[key] = raised = AlarmRaised(self._log.now, alarm.name, axis, detail)
             self._log.add(raised)
@@ -23,8 +31,13 @@ class AlarmManager:
             self._pending = alarm.reaction
 
     def clear_alarm(self, alarm: Alarm, axis: str = "") -> None:
-        if self.active and self.active.pop((alarm.name, axis), None) is not None:
-            self._log.add(AlarmCleared(self._log.now, alarm.name, axis))
+        if self.active and self.is_active(alarm, axis):
+            self._clear((alarm.name, axis))
+
+    def _clear(self, key: tuple[str, str]) -> None:
+        del self.active[key]
+        self._acknowledged.discard(key)
+        self._log.add(AlarmCleared(self._log.now, key[0], key[1]))
 
     def set_alarm(self, alarm: Alarm, active: bool) -> None:
         if active:
@@ -35,12 +48,18 @@ class AlarmManager:
     def is_active(self, alarm: Alarm, axis: str = "") -> bool:
         return (alarm.name, axis) in self.active
 
-    def clear_all(self) -> None:
-        """An alarm whose cause remains is raised again by its monitor."""
-        for name, axis in self.active:
-            self._log.add(AlarmCleared(self._log.now, name, axis))
-        self.active.clear()
-        self._pending = None
+    def acknowledge(self) -> None:
+        """The alarms stay until `clear_acknowledged`. Until then, a monitor can confirm one."""
+        self._acknowledged = set(self.active)
+
+    def keep(self, alarm: Alarm, axis: str = "") -> None:
+        """Withdraw the acknowledgement, because the cause is not known to have gone."""
+        self._acknowledged.discard((alarm.name, axis))
+
+    def clear_acknowledged(self) -> None:
+        if self._acknowledged:
+            for key in [key for key in self.active if key in self._acknowledged]:
+                self._clear(key)
 
     def take_pending_reaction(self) -> Reaction | None:
         pending, self._pending = self._pending, None
@@ -52,5 +71,7 @@ class AlarmManager:
             (each.time, each.name, each.axis, each.detail) for each in self.active.values()
         )
         rows = archive.value("active", rows)
+        acknowledged = archive.value("acknowledged", tuple(self._acknowledged))
         if archive.loading:
+            self._acknowledged = set(acknowledged)
             self.active = {(row[1], row[2]): AlarmRaised(*row) for row in rows}

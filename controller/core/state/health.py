@@ -28,12 +28,16 @@ class Health:
         self._last_tick: float | None = None
         self._stall = 0.0  # s, the length of the latest long pause of the loop
         self._stall_ended = -inf
+        self._link_up = False
+        self._estop_released = False
         self.missed_ticks = 0
         self.bad_frames = 0
         self.lost_frames = 0
         self.refused_frames = 0
 
     def count_tick(self, now: float, feedback: Feedback, powered: bool) -> None:
+        self._link_up = feedback.link is _UP
+        self._estop_released = feedback.inputs_valid and feedback.estop_ok
         self.bad_frames = feedback.bad_frames
         self.lost_frames = feedback.lost_frames
         self.refused_frames = feedback.refused_frames
@@ -62,6 +66,16 @@ class Health:
                     axis.confirm_enabled()
             elif axis.enabled or (axis.drive_state is _FAULT and not axis.in_error_stop):
                 self._lose_drive(now, axis)
+
+    def keep_unresolved_alarms(self) -> None:
+        """Call this when Clearing fails. `check` has named only the first cause of that."""
+        if not self._link_up:
+            self._alarms.keep(Alarm.LinkLost)
+        if not self._estop_released:
+            self._alarms.keep(Alarm.EmergencyStop)
+        for axis in self._axes.driven:
+            if axis.drive_state is _FAULT or axis.drive_state is DriveState.OFFLINE:
+                self._alarms.keep(Alarm.DriveFault, axis.name)
 
     def _lose_drive(self, now: float, axis: ServoAxis) -> None:
         if self._after_stall(now):

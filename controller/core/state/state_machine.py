@@ -26,6 +26,7 @@ _SWITCH_OFF_TIMEOUT: Final = 2.0  # s; a drive that is cut off never confirms th
 _SETTLING_TIME: Final = 0.05
 # Seconds that any acting state may take, beyond two cycles and the end of its planned moves.
 ACTING_TIMEOUT: Final = 15.0
+_CONFIRMATION_TIME: Final = 0.1  # s after a Reset in which a monitor can confirm its alarm
 _CLEARING: Final = State.CLEARING
 
 
@@ -117,6 +118,9 @@ class StateMachine:
 
     def enter(self, state: State) -> None:
         motion, alarms = self._motion, self._alarms
+        if self.state is State.CLEARING and state is State.ABORTING:
+            self.health.keep_unresolved_alarms()
+        alarms.clear_acknowledged()
         self.state = state
         self._entered_at = self._step_began = self._log.now
         self._announce()
@@ -124,12 +128,12 @@ class StateMachine:
         if state is not State.SUSPENDED:
             self.line.end_waiting()
         if state is State.CLEARING:
-            alarms.clear_all()
+            alarms.acknowledge()
             self.resets_drives = True
             for axis in motion.axes.all:
                 axis.reset_fault()
         elif state is State.RESETTING:
-            alarms.clear_all()
+            alarms.acknowledge()
         elif state is State.STARTING:
             alarms.clear_alarm(Alarm.NeedleCollision)
             alarms.clear_alarm(Alarm.CollisionPossible)
@@ -165,6 +169,8 @@ class StateMachine:
 
     def _reset(self, feedback: Feedback) -> bool:
         motion = self._motion
+        if self._step_time > _CONFIRMATION_TIME:
+            self._alarms.clear_acknowledged()
         if not self.mode.may_power_up():
             return False
         motion.power_up()

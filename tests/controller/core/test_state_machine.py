@@ -43,3 +43,23 @@ def test_an_acting_state_that_never_ends_times_out(monkeypatch, stuck, action, s
     assert line.send(action).run(26.5).core.state == state
     alarms = line.until(State.ABORTED, timeout=2.0).core.status().alarms
     assert [(each.name, each.detail) for each in alarms] == [("StateTimeout", f"in {state}")]
+
+
+def test_clear_leaves_the_emergency_stop_on_show_while_it_is_pressed():
+    line = Line().start()
+    line.feedback.estop_ok = False
+    line.until(State.ABORTED).send(Action.CLEAR)
+    while line.core.state is not State.ABORTED:
+        assert active(line) == ["EmergencyStop"]
+        assert not any(isinstance(e, AlarmRaised | AlarmCleared) for e in line.core.log.events)
+        line.tick()
+    line.feedback.estop_ok = True
+    assert active(line.send(Action.CLEAR).until(State.STOPPED)) == []
+
+
+def test_a_clear_that_fails_still_clears_what_has_gone():
+    line = Line()
+    line.core.alarms.raise_alarm(Alarm.Overload, "j1")
+    line.feedback.estop_ok = False
+    line.until(State.ABORTED).send(Action.CLEAR).run(0.6)
+    assert (line.core.state, active(line)) == (State.ABORTED, ["EmergencyStop"])
