@@ -48,6 +48,9 @@ class AlarmManager:
     def is_active(self, alarm: Alarm, axis: str = "") -> bool:
         return (alarm.name, axis) in self.active
 
+    def any_active(self, reaction: Reaction) -> bool:
+        return any(Alarm[name].reaction is reaction for name, _ in self.active)
+
     def acknowledge(self) -> None:
         """The alarms stay until `clear_acknowledged`. Until then, a monitor can confirm one."""
         self._acknowledged = set(self.active)

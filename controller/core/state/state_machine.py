@@ -73,6 +73,7 @@ class StateMachine:
             self.enter(WHEN_DONE[self.state])
         elif self.state in WHEN_DONE:
             self._check_timeout()
+        self.react()
 
     def _check_timeout(self) -> None:
         """A slow move or a long ramp has a known end, so the time counts from that end."""
@@ -83,14 +84,13 @@ class StateMachine:
     def react(self) -> None:
         """Carry out the strongest reaction of the alarms that were raised since the last call."""
         reaction = self._alarms.take_pending_reaction()
-        if reaction is None:
-            return
-        if reaction is Reaction.STOP:
-            self._react_by_stopping()
-        elif reaction is Reaction.ABORT:
-            self._react_by_aborting()
-        elif reaction is Reaction.QUICK_STOP:
-            self._react_by_quick_stop()
+        if reaction is not None and reaction is not Reaction.WARN:
+            _REACTIONS[reaction](self)
+
+    def _react_by_suspending(self) -> None:
+        if self.state is State.EXECUTE:
+            self.enter(State.SUSPENDING)
+            self.line.begin_waiting()
 
     def _react_by_stopping(self) -> None:
         if self.state in RUNNING:
@@ -191,10 +191,6 @@ class StateMachine:
 
     def _execute(self, feedback: Feedback) -> bool:
         self.mode.execute()
-        if self.mode.number is Mode.PRODUCTION and (self.line.blocked or self.line.starved):
-            self.enter(State.SUSPENDING)
-            self.line.begin_waiting()
-            self.line.show_alarms()
         return False
 
     def _pause(self, feedback: Feedback) -> bool:
@@ -205,7 +201,7 @@ class StateMachine:
         if line.waiting:
             line.show_alarms()
             self._motion.run_belt(0.0 if line.blocked else line.speed)
-            if not (line.blocked or line.starved):
+            if not self._alarms.any_active(Reaction.SUSPEND):
                 self.enter(State.UNSUSPENDING)
         return False
 
@@ -235,6 +231,13 @@ class StateMachine:
         self.line.exchange(archive.part("line"))
         self.manual.exchange(archive.part("manual"))
 
+
+_REACTIONS: Final[dict[Reaction, Callable[[StateMachine], None]]] = {
+    Reaction.SUSPEND: StateMachine._react_by_suspending,
+    Reaction.STOP: StateMachine._react_by_stopping,
+    Reaction.ABORT: StateMachine._react_by_aborting,
+    Reaction.QUICK_STOP: StateMachine._react_by_quick_stop,
+}
 
 # The work of each state, done at every tick. It returns True when an acting state is finished.
 _WORK: Final[dict[State, Callable[[StateMachine, Feedback], bool]]] = {

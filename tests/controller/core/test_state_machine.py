@@ -63,3 +63,17 @@ def test_a_clear_that_fails_still_clears_what_has_gone():
     line.feedback.estop_ok = False
     line.until(State.ABORTED).send(Action.CLEAR).run(0.6)
     assert (line.core.state, active(line)) == (State.ABORTED, ["EmergencyStop"])
+
+
+@pytest.mark.parametrize("alarm", Alarm)
+def test_each_alarm_gets_the_reaction_of_its_row(alarm):
+    line = Line().start(percent=0)
+    line.core.alarms.raise_alarm(alarm)
+    line.core.states.react()
+    assert (line.core.state, line.core.motion.powered) == {
+        Reaction.WARN: (State.EXECUTE, True),
+        Reaction.SUSPEND: (State.SUSPENDING, True),
+        Reaction.STOP: (State.STOPPING, True),
+        Reaction.ABORT: (State.ABORTING, True),
+        Reaction.QUICK_STOP: (State.ABORTING, False),
+    }[alarm.reaction]

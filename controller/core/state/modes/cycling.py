@@ -67,6 +67,11 @@ class Production(Cycling):
     def __init__(self, motion: Motion, line: Line, alarms: AlarmManager) -> None:
         super().__init__(Mode.PRODUCTION, False, motion, line, alarms)
 
+    def execute(self) -> None:
+        super().execute()
+        if self._line.starved or self._line.blocked:
+            self._line.show_alarms()
+
     def _belt_speed(self) -> float:
         return 0.0 if self._line.blocked else self._line.speed
 
