@@ -69,12 +69,10 @@ class Core:
 
     def status(self) -> Status:
         """Return a picture for people. This is too slow to call at every tick."""
-        status = take_status(self.log.now, self.alarms, self.states, self.motion)
-        self.restart_peaks()
-        return status
+        return take_status(self.log.now, self.alarms, self.states, self.motion)
 
     def restart_peaks(self) -> None:
-        """Begin a new interval for the peak values in the status."""
+        """Begin a new interval for the status's peaks. Only whoever publishes it calls this."""
         self.motion.restart_peaks()
 
     def save_state(self) -> dict[str, Any]:

@@ -116,6 +116,7 @@ class MotionLoop:
         if now >= self._status_due:
             self._status_due = now + STATUS_PERIOD - self._loop_settings.period / 2
             self._link.send(self._tick.core.status(), replaceable=True)
+            self._tick.core.restart_peaks()
             for text in self._tick.drives.take_notices():
                 self._link.send(Notice(text))
         elif len(self._work) * self._loop_settings.period >= 1.0:

@@ -68,3 +68,13 @@ def test_an_alarm_raised_by_a_setpoint_shuts_the_valves_in_its_own_tick(bench, m
     run.step()
     assert (run.core.state, run.core.setpoints.valves) == ("Aborting", 0)
     assert run.result().alarms == ["TorqueLimit"]
+
+
+def test_reading_the_status_changes_nothing(bench):
+    run = bench()
+    run.run_until(lambda: run.core.phase == 3)
+    first = run.core.status()
+    assert run.core.status() == first
+    assert first.peak_needle_error > 0 < first.axes[0].peak_torque
+    run.core.restart_peaks()
+    assert run.core.status().peak_needle_error == 0 == run.core.status().axes[0].peak_torque

@@ -67,7 +67,9 @@ class SimulatedSupervisor(Supervisor):
         events, self.bench.events = self.bench.events, []
         while (recorder := self.bench.tick.recorder) and recorder.ring:
             self._take(recorder.ring.popleft())
-        for message in (*events, self.bench.core.status()):
+        status = self.bench.core.status()
+        self.bench.core.restart_peaks()
+        for message in (*events, status):
             self._take(message)
 
     def run_until(self, goal):
