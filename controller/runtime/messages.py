@@ -56,5 +56,10 @@ class Failed:
 
 
 @dataclass(frozen=True, slots=True)
+class Heartbeat:
+    """The supervisor's event loop is running, so an operator's Stop would arrive."""
+
+
+@dataclass(frozen=True, slots=True)
 class Shutdown:
     """Stop in order, then exit."""

@@ -32,6 +32,8 @@ from controller.runtime.timer import CycleTimer
 
 STATUS_PERIOD = 0.04  # s
 SHUTDOWN_TIMEOUT = 8.0  # s for an orderly stop; after it the drives stop where they are
+# It is counted in ticks, so that a stall of the whole host is not blamed on the supervisor.
+SUPERVISOR_TIMEOUT = 5.0  # s
 _COMMANDS_PER_TICK = 16
 _NEVER_STALE = (Action.STOP, Action.ABORT)
 
@@ -46,6 +48,7 @@ class MotionLoop:
         self._lateness: list[float] = []
         self._work: list[float] = []
         self._status_due = 0.0
+        self._unsupervised = 0.0  # s of ticks since the supervisor's last message
         self._leave_by: float | None = None
         self._ended: asyncio.Future[None] = asyncio.get_running_loop().create_future()
 
@@ -71,6 +74,7 @@ class MotionLoop:
                 self._link.send(piece)
 
     def take(self, message: object) -> None:
+        self._unsupervised = 0.0
         if isinstance(message, Perishable):
             if time.monotonic() < message.until or message.command.action in _NEVER_STALE:
                 self.take(message.command)
@@ -108,6 +112,8 @@ class MotionLoop:
         del self._commands[:_COMMANDS_PER_TICK]
         if self._leave_by is not None and self._tick.core.state in RUNNING:
             commands.append(Command(Action.STOP, who="shutdown"))
+        self._unsupervised += self._loop_settings.period
+        self._tick.feedback.supervisor_ok = self._unsupervised < SUPERVISOR_TIMEOUT
         events = self._tick.run(now, commands)
         self._work.append(time.perf_counter() - began)
         self._lateness.append(lateness)

@@ -16,6 +16,7 @@ from controller.process.children import child_environment, python_module
 from controller.process.link import Link
 from controller.runtime.messages import (
     Failed,
+    Heartbeat,
     LoopTiming,
     Notice,
     Perishable,
@@ -26,6 +27,7 @@ from controller.runtime.messages import (
 from trajectories.fill.recipe import Recipe
 
 ANSWER_TIMEOUT = 2.0  # s
+_HEARTBEAT_PERIOD = 0.5  # s
 EXIT_TIMEOUT = 12.0  # s; longer than the motion process gives an orderly stop
 
 log = logging.getLogger("fillctl")
@@ -70,6 +72,12 @@ class Supervisor:
         self.send(Setup(self.machine, self.recipe))
         for message in self._early:
             self.send(message)
+        self._beat()
+
+    def _beat(self) -> None:
+        if not self._ended.is_set():
+            self.send(Heartbeat())
+            asyncio.get_running_loop().call_later(_HEARTBEAT_PERIOD, self._beat)
 
     def wall_time(self, loop_time: float) -> float:
         """Seconds since the epoch, by the wall clock as it stands now."""

@@ -51,6 +51,12 @@ class Alarm(Enum):
         "The machine did not finish an acting state, such as Resetting or Stopping, in time.",
         "Look for an axis that does not come to rest, then Clear.",
     )
+    SupervisorLost = (
+        106,
+        Reaction.STOP,
+        "The process that takes commands and keeps the records stopped answering.",
+        "Look in the log for the cause, and restart the daemon if it does not answer. Then Reset.",
+    )
     DriveFault = (
         201,
         Reaction.ABORT,

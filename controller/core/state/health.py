@@ -52,6 +52,8 @@ class Health:
                 self._blame_stall()
 
     def check(self, now: float, feedback: Feedback) -> None:
+        if not feedback.supervisor_ok:
+            self._alarms.raise_alarm(Alarm.SupervisorLost)
         if feedback.valve_problem:
             self._lose_valves(now, feedback.valve_problem)
         if feedback.link is not _UP:
