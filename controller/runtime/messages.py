@@ -18,7 +18,7 @@ class Setup:
 @dataclass(frozen=True, slots=True)
 class Started:
     origin: float  # the loop's time zero, on the monotonic clock
-    notice: str  # about the priority that it got
+    notice: str  # about its priority, and whether its memory is locked
     pid: int
 
 

@@ -16,6 +16,7 @@ from controller.drives.factory import open_drives
 from controller.drives.interface import Drives, Power
 from controller.process.children import link_to_parent
 from controller.process.link import Link
+from controller.process.memory import lock_memory
 from controller.process.priority import drop_priority, take_priority
 from controller.runtime.messages import (
     Failed,
@@ -62,7 +63,7 @@ class MotionLoop:
         gc.collect()
         gc.freeze()
         gc.disable()
-        notice = take_priority(self._loop_settings.priority)
+        notice = f"{take_priority(self._loop_settings.priority)}; {lock_memory()}"
         timer = CycleTimer(self._loop_settings.period, self._beat)
         self._link.send(Started(timer.origin, notice, os.getpid()))
         try:
