@@ -3,7 +3,10 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 NODE_CLIENT := tests/controller/opcua/node
 
-.PHONY: demo test lint bench clean
+COMPILED := build/compiled
+SOURCES := $(shell find trajectories controller hil_sim fillctl config -name '*.py' -o -name '*.toml')
+
+.PHONY: demo test test-compiled compiled lint bench clean
 
 # It prints the address of the operator page.
 demo: $(VENV)/.sim
@@ -15,17 +18,28 @@ test: lint $(if $(shell command -v npm),$(NODE_CLIENT)/node_modules)
 	$(BIN)/pytest -n auto --dist worksteal -m "not realtime"
 	$(BIN)/pytest -m realtime
 
+# The compiled build needs a C compiler. It is installed beside the plain one, and not in its place.
+compiled: $(COMPILED)
+
+$(COMPILED): $(SOURCES) pyproject.toml hatch_build.py | $(BIN)/python
+	rm -rf $@
+	FILLCTL_COMPILE=1 $(BIN)/python -m pip install --quiet --no-deps --target $@ .
+
+test-compiled: $(VENV)/.test $(COMPILED)
+	PYTHONPATH=$(COMPILED) $(BIN)/pytest -n auto --dist worksteal -o pythonpath= tests/compiled
+
 lint: $(VENV)/.test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-bench: $(VENV)/.bench
+# Without a compiler, the rows of the compiled build are left out.
+bench: $(VENV)/.bench $(if $(shell command -v cc),$(COMPILED))
 	$(BIN)/python -m benchmarks $(ARGS)
 
 clean:
-	rm -rf $(VENV) $(NODE_CLIENT)/node_modules
+	rm -rf $(VENV) $(COMPILED) $(NODE_CLIENT)/node_modules
 
 # An OPC UA client that shares no code with ours. Without npm its test is skipped, except in CI.
 $(NODE_CLIENT)/node_modules: $(NODE_CLIENT)/package.json

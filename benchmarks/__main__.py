@@ -15,7 +15,10 @@ from rich.table import Table
 
 from benchmarks.row import Row, UnavailableError
 
-USUAL = ("path", "codec", "tick", "wake-up", "lockstep", "linkage-sweep", "growth", "throughput")
+USUAL = (
+    *("release", "path", "codec", "tick", "wake-up"),
+    *("lockstep", "linkage-sweep", "growth", "throughput"),
+)
 ON_REQUEST = ("opcua-clients", "shift", "soak")
 _TAKES = {"minutes": ("shift", "soak"), "rate": ("shift",)}
 _VERDICTS = {True: "met", False: "NOT MET", None: ""}

@@ -4,8 +4,8 @@ from controller.check import AxisFigures, CheckResult, check, fastest_rate
 from controller.config import ConfigError, list_recipes, load_machine, load_recipe, save_recipe
 from controller.machine import Machine
 from controller.records.trace import Trace, TraceError, read_trace
-from trajectories.arm.dynamics import Dynamics
-from trajectories.arm.kinematics import Kinematics, PoseError
+from fillctl.arm import Dynamics, Kinematics
+from trajectories.arm.kinematics import PoseError
 from trajectories.fill.recipe import Recipe
 
 __all__ = [

@@ -1,5 +1,7 @@
 """The core's state, copied out for people."""
 
+from typing import Final
+
 from controller.core.axes.axis import ServoAxis
 from controller.core.messages import AxisStatus, BottleStatus, Outcome, Status
 from controller.core.motion import Motion
@@ -7,7 +9,7 @@ from controller.core.state.alarm_manager import AlarmManager
 from controller.core.state.state_machine import StateMachine
 
 # Bottles are shown for this many strokes beyond the start position of the last nozzle.
-_SHOWN_STROKES = 2.0
+_SHOWN_STROKES: Final = 2.0
 
 
 def take_status(now: float, alarms: AlarmManager, states: StateMachine, motion: Motion) -> Status:

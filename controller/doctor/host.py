@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from pathlib import Path
 
+from controller.core import step
 from controller.doctor.finding import Finding, read_setting
 
 
@@ -18,6 +19,16 @@ def priority_finding(wanted: int, granted: bool) -> Finding:
         f"Set LimitRTPRIO={wanted} in the service, or this user's rtprio in "
         "/etc/security/limits.d/, and log in again",
     )
+
+
+def build_name() -> str:
+    return "plain" if step.__file__.endswith(".py") else "compiled"
+
+
+def build_finding() -> Finding:
+    if build_name() == "compiled":
+        return Finding("build", "ok", "compiled with mypyc")
+    return Finding("build", "ok", "plain Python; FILLCTL_COMPILE=1 pip install . is faster")
 
 
 def host_findings(root: Path) -> Iterator[Finding]:

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from controller.doctor.finding import Finding
-from controller.doctor.host import host_findings, priority_finding
+from controller.doctor.host import build_finding, build_name, host_findings, priority_finding
 from controller.doctor.ports import IN_USE, port_findings
 from controller.doctor.rehearsal import Rehearsal
 from controller.doctor.timing import (
@@ -34,6 +34,7 @@ def examine(machine: Machine, recipe: Recipe, seconds: float) -> dict[str, Any]:
         priority -= 1
     timing = measure(machine.loop.period, priority, seconds, Rehearsal(machine, recipe).step)
     findings = [priority_finding(priority, timing.realtime), *host_findings(ROOT), *ports]
+    findings.append(build_finding())
     return summarise(machine, timing, findings, seconds)
 
 
@@ -54,6 +55,7 @@ def summarise(
     findings = [*findings, verdict]
     return {
         "ok": all(finding.grade != "fail" for finding in findings),
+        "build": build_name(),
         "rate_hz": configured,
         "holds_rate": not why,
         "max_rate_hz": best,

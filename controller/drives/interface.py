@@ -6,9 +6,9 @@ are reused from tick to tick, and list the axes in the order of `Machine.axes`.
 
 from dataclasses import dataclass
 from enum import IntEnum
-from typing import Protocol
+from typing import Final, Protocol
 
-PROBLEM_SEPARATOR = " | "  # between the problems in `Feedback.link_problem`
+PROBLEM_SEPARATOR: Final = " | "  # between the problems in `Feedback.link_problem`
 
 
 class Power(IntEnum):

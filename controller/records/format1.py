@@ -194,11 +194,14 @@ def _register(tracker: _Object, lane: _Object) -> _Table:
     )
     # The feeds kept their own list of places, which could reach further downstream.
     furthest = max((row[1] for row in leaving + waiting), default=-inf)
-    beyond = [[0, -mark, True, 0.0, 0.0] for mark in lane.marks if -mark > furthest]
+    unmarked = tracker.seen - len(lane.marks)
+    marks = enumerate(lane.marks, unmarked + 1)
+    beyond = [[number, -mark, True, 0.0, 0.0] for number, mark in marks if -mark > furthest]
     return {Outcome[name].value: count for name, count in tracker.counts} | {
         "waiting": waiting,
         "leaving": beyond + leaving,
         "seen": tracker.seen,
+        "seen_before_break": unmarked,
         "watched_from": lane.first_seen if lane.watched else None,
         "sensor": tracker.pick("last_edge", cut_at="beam_cut_at"),
     }

@@ -3,14 +3,18 @@
 import sys
 from pathlib import Path
 
-from controller.core.state.alarms import Alarm
+from controller.core.state.alarms import Alarm, Reaction
 
 _MARK = "<!-- alarms -->\n"  # the table replaces all that follows it
 
 
+def _words(reaction: Reaction) -> str:
+    return reaction.name.replace("_", " ").capitalize()
+
+
 def refresh(page: str) -> str:
     rows = [
-        f"| {a.number} | `{a.name}` | {a.reaction.label} | {a.cause} | {a.remedy} |\n"
+        f"| {a.number} | `{a.name}` | {_words(a.reaction)} | {a.cause} | {a.remedy} |\n"
         for a in Alarm
     ]
     head = "\n| number | name | reaction | cause | remedy |\n|---|---|---|---|---|\n"

@@ -11,8 +11,6 @@ from trajectories.fill.recipe import Recipe
 
 
 class Tick:
-    __slots__ = ("core", "drives", "feedback", "recorder")
-
     def __init__(self, machine: Machine, recipe: Recipe, drives: Drives) -> None:
         self.drives = drives
         self.core = Core(machine, recipe, drives.lead)

@@ -1,6 +1,7 @@
 """The arm as a MuJoCo model: x along the belt, y up, hinges about z."""
 
 import math
+from typing import Final
 
 import mujoco
 import numpy as np
@@ -11,12 +12,12 @@ from hil_sim.plant.shaft import Shaft
 from trajectories.arm.model import Arm
 from trajectories.fill.recipe import Recipe
 
-_HARD_STOP_MARGIN = math.radians(3)  # beyond the joint limits in the machine file
-_AT_REST = 1e-4  # rad/s
-_HEAD = 5  # body id: the world comes first, and each link is followed by its motor
+_HARD_STOP_MARGIN: Final = math.radians(3)  # beyond the joint limits in the machine file
+_AT_REST: Final = 1e-4  # rad/s
+_HEAD: Final = 5  # body id: the world comes first, and each link is followed by its motor
 
 # MuJoCo's friction is soft by default. These solver settings make it stick, as a brake does.
-_MODEL = """
+_MODEL: Final = """
 <mujoco>
   <compiler angle="radian" fusestatic="false"/>
   <option timestep="{step}" gravity="0 -9.81 0" integrator="Euler">
@@ -32,21 +33,6 @@ _MODEL = """
 
 
 class ArmLoad:
-    __slots__ = (
-        "_angles",
-        "_coulomb",
-        "_data",
-        "_friction",
-        "_head_mass",
-        "_model",
-        "_speeds",
-        "_torques",
-        "_was_locked",
-        "head_axes",
-        "shafts",
-        "tip",
-    )
-
     def __init__(
         self, machine: Machine, recipe: Recipe, settings: PlantSettings, step: float
     ) -> None:

@@ -10,17 +10,6 @@ from hil_sim.plant.shaft import Shaft
 class BeltLoad:
     """An inertia with dry friction. A followed belt ignores our torque and obeys `run_line`."""
 
-    __slots__ = (
-        "_belt",
-        "_friction",
-        "_hardest_change",
-        "_line_change",
-        "_line_speed",
-        "_speed",
-        "_step",
-        "shafts",
-    )
-
     def __init__(self, belt: Belt, max_torque: float, settings: PlantSettings, step: float) -> None:
         self._belt = belt
         self._step = step

@@ -22,18 +22,6 @@ class Bottle:
 class Bottles:
     """The belt has a slot every pitch. Slots count from 0, and are loaded at the infeed."""
 
-    __slots__ = (
-        "_first",
-        "_loaded",
-        "_pitch",
-        "_travel",
-        "by_slot",
-        "due",
-        "missing",
-        "offsets",
-        "outfeed",
-    )
-
     def __init__(self, pitch: float, infeed: float, outfeed: float, travel: float = 0.0) -> None:
         self._pitch, self.outfeed, self._travel = pitch, outfeed, travel
         self._first = infeed - travel  # the place of slot 0
@@ -70,8 +58,6 @@ class Bottles:
 class Sensor:
     """A beam at neck height. It reports each rising edge, in either direction of travel."""
 
-    __slots__ = ("_bottles", "_delay", "_half_neck", "_seen", "_travel", "_x", "cut")
-
     def __init__(
         self, bottles: Bottles, recipe: Recipe, x: float, delay_steps: float, travel: float = 0.0
     ) -> None:
@@ -100,8 +86,6 @@ class Sensor:
 
 class Contact:
     """The sensor's output, which may chatter for a while after the beam changes."""
-
-    __slots__ = ("_beam", "_left", "_rng", "_steps", "closed")
 
     def __init__(self, bounce_steps: int, rng: Random) -> None:
         self._steps, self._rng = bounce_steps, rng

@@ -6,8 +6,6 @@ from collections import deque
 class DelayLine:
     """Takes one value a step, and interpolates where the delay is not a whole number of steps."""
 
-    __slots__ = ("_fraction", "_past")
-
     def __init__(self, steps: float, initial: float) -> None:
         length = int(steps) + 2
         self._fraction = steps % 1.0

@@ -6,8 +6,6 @@ from hil_sim.plant.delay import DelayLine
 
 
 class Encoder:
-    __slots__ = ("_delay", "_noise", "_rng", "flawed", "resolution")
-
     def __init__(
         self, resolution: float, noise_counts: int, delay: DelayLine | None, rng: Random
     ) -> None:

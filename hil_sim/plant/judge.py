@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Final
 
 from controller.machine import Feed
 from hil_sim.plant.bottles import Bottle, Bottles
@@ -10,8 +11,8 @@ from trajectories.fill.recipe import Recipe
 
 # The neck's height, as a fraction of its outer diameter. Below the neck, a 45° shoulder widens to
 # the body.
-NECK_HEIGHT = 0.6
-_MAX_INCIDENTS = 20
+NECK_HEIGHT: Final = 0.6
+_MAX_INCIDENTS: Final = 20
 
 
 @dataclass(frozen=True, slots=True)

@@ -2,6 +2,7 @@
 
 from math import ceil, tau
 from random import Random
+from typing import Final
 
 from controller.machine import BELT, Axis, Machine
 from hil_sim.drives.cabinet import Cabinet
@@ -18,11 +19,11 @@ from hil_sim.plant.shaft import Load
 from trajectories.fill.recipe import Recipe
 from trajectories.motor import Motor
 
-MAX_STEP = 0.001  # s
-_JAM = 10.0  # times the motor's maximum torque
-_IDEAL_RESOLUTION = 2.0**-40  # rad
+MAX_STEP: Final = 0.001  # s
+_JAM: Final = 10.0  # times the motor's maximum torque
+_IDEAL_RESOLUTION: Final = 2.0**-40  # rad
 # The time constant, in s. The belt's encoder is too coarse to give a velocity without a filter.
-_BELT_VELOCITY_FILTER = 0.003
+_BELT_VELOCITY_FILTER: Final = 0.003
 
 
 class Plant:
@@ -38,7 +39,7 @@ class Plant:
         self.arm = ArmLoad(machine, recipe, settings, step)
         self.belt = BeltLoad(machine.belt, machine.axes[BELT].motor.max_torque, settings, step)
         self.feeds = {feed.name: FeedLoad(feed, settings, step) for feed in machine.feeds}
-        self._feed_loads = tuple(self.feeds.values())
+        self._feed_loads = list(self.feeds.values())
         # The loads must be in the same order as the machine's axes.
         loads: tuple[Load, ...] = (self.arm, self.belt, *self._feed_loads)
         shafts = (shaft for load in loads for shaft in load.shafts)
@@ -57,7 +58,7 @@ class Plant:
         self._belt_servo = self.servos[machine.axes[BELT].name]
         self.cabinet = Cabinet(machine, self.servos)
         self._valve_mask = 0
-        self._servo_steps = [servo.step for servo in self.servos.values()]
+        self._servos = list(self.servos.values())
         self.set_estop(False)
 
     def step(self) -> None:
@@ -88,8 +89,8 @@ class Plant:
                 # A touch probe latches the drive's counter, which lags by the encoder's delay.
                 edge = travel if latched is None else latched
                 self._belt_servo.latch((edge - self.belt.speed * self._belt_delay) / radius)
-        for servo_step in self._servo_steps:
-            servo_step(now)
+        for servo in self._servos:
+            servo.step(now)
 
     def set_estop(self, pressed: bool) -> None:
         """The circuit is hard-wired: it takes away every drive's torque and the valves' supply."""

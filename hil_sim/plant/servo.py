@@ -1,28 +1,34 @@
 """A servo drive without its protocol: see `hil_sim.drives.servo.Servo`."""
 
-from collections import deque
 from dataclasses import dataclass
 from math import copysign, exp, floor, inf, radians
+from typing import Final
 
 from controller.machine import Axis, Loop
+from hil_sim.drives.servo import Servo
 from hil_sim.plant.encoder import Encoder
 from hil_sim.plant.shaft import Shaft
 
-FOLLOWING_ERROR = 0x8611  # CiA 402 error codes
-SETPOINTS_LOST = 0x8700
+FOLLOWING_ERROR: Final = 0x8611  # CiA 402 error codes
+SETPOINTS_LOST: Final = 0x8700
 # A quick stop takes this time, in s, from any speed. Axes that stop together then stay on their
 # path.
-QUICK_STOP_TIME = 0.1
+QUICK_STOP_TIME: Final = 0.1
 # The drive trips at this multiple of the controller's following error limit, so that the drive's
 # own check acts only if the controller's check does not.
-TRIP_WINDOW = 5.0
-MARK_SPACING = radians(2)  # of the encoder's reference marks
-HOMING_SPEED = radians(2)
+TRIP_WINDOW: Final = 5.0
+MARK_SPACING: Final = radians(2)  # of the encoder's reference marks
+HOMING_SPEED: Final = radians(2)
 # The position loop and the integrator are slower than the velocity loop by this factor.
-_LOOP_SPREAD = 5.0
+_LOOP_SPREAD: Final = 5.0
 
 # Plain integers, since looking up an enum member would cost as much as the control law.
-_OFF, _RELEASING, _FOLLOWING, _HOMING, _STOPPING, _BRAKING = range(6)
+_OFF: Final = 0
+_RELEASING: Final = 1
+_FOLLOWING: Final = 2
+_HOMING: Final = 3
+_STOPPING: Final = 4
+_BRAKING: Final = 5
 
 
 @dataclass(frozen=True, slots=True)
@@ -32,20 +38,14 @@ class Tuning:
     current_lag: float  # s
 
 
-class PlantServo:
+class PlantServo(Servo):
     """A P position loop around a PI velocity loop, run once a plant step."""
-
-    __slots__ = (
-        "_axis", "_brake_by_output", "_encoder", "_feedforward", "_gains", "_grip", "_inhibited",
-        "_integral", "_loop", "_measured", "_mode", "_now", "_points", "_reference",
-        "_reference_speed", "_reported", "_segment", "_shaft", "_slowing", "_step", "_until",
-        "fault_code", "homed", "inputs", "outputs", "peak_following_error", "peak_torque",
-        "position", "probe", "torque_limit", "velocity",
-    )  # fmt: skip
 
     def __init__(
         self, axis: Axis, loop: Loop, shaft: Shaft, encoder: Encoder, tuning: Tuning, step: float
     ) -> None:
+        super().__init__(encoder.count(shaft.angle), axis.drive.torque_limit)
+        self._following_error = axis.following_error
         self._axis, self._loop, self._shaft, self._encoder = axis, loop, shaft, encoder
         self._step = step
         self._gains = (
@@ -61,20 +61,15 @@ class PlantServo:
         self._brake_by_output = axis.drive.brake == "output"
         self._grip = 0.0 if axis.drive.brake == "none" else 1.0  # of the brake, 0 to 1
         shaft.brake = self._grip * axis.motor.max_torque
-        self._measured = self._reported = self.position = encoder.count(shaft.angle)
+        self._measured = self._reported = self.position
         self._integral = 0.0
-        self._points: deque[tuple[float, float, float, float]] = deque()
+        self._points: list[tuple[float, float, float, float]] = []
         # The point being approached (time, position, velocity, torque), followed by the rates of
         # change of its position, velocity and torque.
-        self._segment = (0.0,) * 7
+        self._segment = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
         self._reference = self._reference_speed = self._feedforward = 0.0
         self._slowing = 0.0  # rad/s², the deceleration of a stop
 
-        self.torque_limit = axis.drive.torque_limit
-        self.outputs = self.inputs = self.fault_code = 0
-        self.velocity = 0.0
-        self.probe = (0, 0.0)
-        self.homed = False
         self.peak_following_error = self.peak_torque = 0.0  # true values, for the result
 
     @property
@@ -164,7 +159,7 @@ class PlantServo:
             error = abs(reference - angle)
             if error > self.peak_following_error:
                 self.peak_following_error = error
-            if error > self._axis.following_error:
+            if error > self._following_error:
                 self._check_window(error)
             if self._grip or (self._brake_by_output and not self.outputs & 1):
                 self._move_brake()
@@ -189,7 +184,7 @@ class PlantServo:
 
     def _next_segment(self) -> None:
         start, position, speed, torque, slope, speed_slope, torque_slope = self._segment
-        at, new_position, new_speed, new_torque = self._points.popleft()
+        at, new_position, new_speed, new_torque = self._points.pop(0)
         span = at - start
         # Keep the old rates if the two points are too close in time to give reliable ones.
         if span >= 0.5 * self._step:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from math import degrees, inf
+from typing import Final
 
 from controller.drives.interface import Feedback, Power, Setpoints
 from controller.machine import Machine
@@ -9,8 +10,8 @@ from controller.machine import Machine
 # The previous setpoint and the velocities predict each position setpoint. The setpoint may differ
 # from that prediction by this fraction of the following error limit. The fraction is not 0, because
 # setpoints include corrections from the belt encoder.
-_STEP_SHARE = 0.25
-_ON = Power.ON
+_STEP_SHARE: Final = 0.25
+_ON: Final = Power.ON
 
 
 class LimitCheck:

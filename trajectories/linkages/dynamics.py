@@ -4,7 +4,7 @@ from bisect import bisect_right
 from dataclasses import dataclass
 from functools import lru_cache
 from math import floor, pi, tanh, tau
-from typing import NamedTuple
+from typing import Final, NamedTuple
 
 import numpy as np
 
@@ -13,10 +13,10 @@ from trajectories.linkages.dyads import dot
 from trajectories.linkages.mechanism import Mechanism, Reals
 from trajectories.linkages.speed_law import Push, PushStroke, even_law, steady_law
 
-CELLS = 720
-_CELL = tau / CELLS
-_PER_CELL = CELLS / tau
-_FRICTION_SMOOTHING = 0.2  # rad/s
+CELLS: Final = 720
+_CELL: Final = tau / CELLS
+_PER_CELL: Final = CELLS / tau
+_FRICTION_SMOOTHING: Final = 0.2  # rad/s
 
 
 @dataclass(frozen=True, slots=True)
@@ -73,8 +73,6 @@ class CrankTable:
     enters the zone.
     """
 
-    __slots__ = ("_angles", "_columns", "_rows", "half_zone", "zone")
-
     def __init__(self, linkage: LoadedLinkage) -> None:
         stroke = PushStroke.of(linkage.mechanism, linkage.push)
         law = steady_law(stroke) if linkage.steady else even_law(stroke)
@@ -102,7 +100,9 @@ class CrankTable:
         self._rows: list[list[float]] = np.hstack([rows, slopes]).tolist()
         self._angles: list[float] = angle[:-1].tolist()
 
-    def at(self, line: float, speed: float, acceleration: float) -> tuple[float, ...]:
+    def at(
+        self, line: float, speed: float, acceleration: float
+    ) -> tuple[float, float, float, float]:
         """Return the crank's angle, speed, acceleration and torque for a virtual master motion."""
         cell = floor(line * _PER_CELL)
         x = line - cell * _CELL

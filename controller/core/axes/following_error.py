@@ -1,6 +1,5 @@
 """The following error: each sample against the setpoint that was in force when it was taken."""
 
-from collections import deque
 from math import degrees
 from typing import Final
 
@@ -20,7 +19,7 @@ class FollowingErrorMonitor:
         self._lag = config.following_lag
         self.last_sent: Sent = (0.0, 0.0, 0.0, 0.0)
         self.in_force: Sent = self.last_sent  # at the latest sample
-        self._ahead: deque[Sent] = deque(maxlen=_REMEMBERED)  # sent, and not yet in force
+        self._ahead: list[Sent] = []  # sent, and not yet in force
         self._bad_samples = 0
         self.error = 0.0  # rad, setpoint less position
         self.peak_error = 0.0
@@ -31,12 +30,14 @@ class FollowingErrorMonitor:
     def record(self, time: float, position: float, velocity: float, acceleration: float) -> None:
         self.last_sent = sent = (time, position, velocity, acceleration)
         self._ahead.append(sent)
+        if len(self._ahead) > _REMEMBERED:
+            del self._ahead[0]
 
     def advance_to(self, sampled_at: float) -> float:
         """Find the setpoint that was in force at this time, and return its velocity."""
         ahead, due = self._ahead, sampled_at + 1e-9
         while ahead and ahead[0][0] <= due:
-            self.in_force = ahead.popleft()
+            self.in_force = ahead.pop(0)
         return self.in_force[2]
 
     def sense(self, sampled_at: float, position: float) -> bool:

@@ -53,6 +53,7 @@ class ProductRegister:
         # The place at which the sensor began to see the belt without a break. It is None while a
         # bottle could pass the sensor and not get a place.
         self._watched_from: float | None = None
+        self._seen_before_break = 0  # Bottles up to this number may have unseen neighbours.
 
     @property
     def watching(self) -> bool:
@@ -75,7 +76,7 @@ class ProductRegister:
             self._sensor_lost = True
         if conveyor.position_valid and not self._sensor_lost:
             if self._watched_from is None:
-                self._watched_from = self._beam(travel)
+                self._watched_from, self._seen_before_break = self._beam(travel), self.seen
             sighting = self._sensor.sense(travel, conveyor.observer.speed, feedback)
             if sighting is not None:
                 self._add(sighting, travel)
@@ -135,6 +136,8 @@ class ProductRegister:
         upstream: float | None = None
         for queue in (self.waiting, self.leaving):
             for bottle in reversed(queue):
+                if bottle.number <= self._seen_before_break:
+                    return upstream
                 if bottle.place >= place:
                     nearer = upstream is None or bottle.place - place <= place - upstream
                     return bottle.place if nearer else upstream
@@ -163,4 +166,5 @@ class ProductRegister:
         self.seen = archive.value("seen", self.seen)
         self._sensor_lost = archive.value("sensor_lost", self._sensor_lost)
         self._watched_from = archive.value("watched_from", self._watched_from)
+        self._seen_before_break = archive.value("seen_before_break", self._seen_before_break)
         self._sensor.exchange(archive.part("sensor"))

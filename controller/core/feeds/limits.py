@@ -3,6 +3,7 @@
 from fractions import Fraction
 from functools import lru_cache
 from math import pi, tau
+from typing import Final
 
 from controller.machine import Axis, Feed, Machine
 from trajectories.fill.recipe import Recipe
@@ -10,12 +11,14 @@ from trajectories.linkages.dynamics import CrankTable, crank_table
 from trajectories.linkages.mechanism import Reals
 
 # The virtual master turns this far while a feed gears in or out. The crank turns half as far.
-RAMP = pi
-MAX_SHIFT = 0.1  # rad of phase that one turn makes up, over the same stretch
-SHIFT_SPEED = 1.0 + 1.875 * MAX_SHIFT / RAMP  # the highest speed meanwhile, over the master's
-RAMP_PEAK = 1.5  # a smooth ramp's highest acceleration, over its mean
-_RESERVE = 0.85  # a belt may go on gaining speed until the tool is clear and can stop
-_SLOWEST = 0.1  # rad/s
+RAMP: Final = pi
+MAX_SHIFT: Final = 0.1  # rad of phase that one turn makes up, over the same stretch
+SHIFT_SPEED: Final = (
+    1.0 + 1.875 * MAX_SHIFT / RAMP
+)  # the highest speed meanwhile, over the master's
+RAMP_PEAK: Final = 1.5  # a smooth ramp's highest acceleration, over its mean
+_RESERVE: Final = 0.85  # a belt may go on gaining speed until the tool is clear and can stop
+_SLOWEST: Final = 0.1  # rad/s
 
 
 def turns_per_bottle(feed: Feed, recipe: Recipe) -> Fraction:

@@ -42,6 +42,10 @@ class AxisNode(Node):
         self.samples = Samples(axis, traffic.tally)
         self.probe: TouchProbe | None = None
         self._axis = axis
+        self._index = duty.index
+        self._zero_counts = axis.drive.zero_counts
+        self._counts_per_rad = axis.drive.counts_per_rad
+        self._servo_lag = axis.drive.servo_lag
         self._per_newton_metre = thousandths_per_newton_metre(axis)
         self._commands = Commands(duty, axis, self.plan)
         self._power = Sequencer(axis, duty.loop)
@@ -54,7 +58,7 @@ class AxisNode(Node):
         self._error_confirmed = False
 
     def angle(self, counts: float) -> float:
-        return (counts - self._axis.drive.zero_counts) / self._axis.drive.counts_per_rad
+        return (counts - self._zero_counts) / self._counts_per_rad
 
     def reset(self) -> None:
         super().reset()
@@ -129,9 +133,9 @@ class AxisNode(Node):
         return known and (overdue or not (self.duty.driven and self._power.resetting))
 
     def read(self, feedback: Feedback) -> None:
-        samples, power, axis = self.samples, self._power, feedback.axes[self.duty.index]
+        samples, power, axis = self.samples, self._power, feedback.axes[self._index]
         samples.take(self._traffic.latency)
-        super().read(feedback)
+        Node.read(self, feedback)
         if not self.online:
             axis.state = DriveState.OFFLINE
             axis.homed = False
@@ -165,7 +169,7 @@ class AxisNode(Node):
             axis.error_code = HOMING_FAILED if homing_failed else self._error_code
 
     def write(self, now: float, setpoints: Setpoints, out: Outbox) -> None:
-        status, setpoint = self.samples.status, setpoints.axes[self.duty.index]
+        status, setpoint = self.samples.status, setpoints.axes[self._index]
         if (
             self._power.steady
             and setpoint.power is _ON
@@ -181,10 +185,10 @@ class AxisNode(Node):
         return brake if self.valves is None else brake | self.valves.command(valves)
 
     def _follow(self, setpoint: AxisSetpoint, outputs: int, out: Outbox) -> None:
-        drive, velocity = self._axis.drive, setpoint.velocity
+        velocity = setpoint.velocity
         try:
-            ahead = setpoint.position + velocity * drive.servo_lag
-            self._hold = hold = drive.zero_counts + round(ahead * drive.counts_per_rad)
+            ahead = setpoint.position + velocity * self._servo_lag
+            self._hold = hold = self._zero_counts + round(ahead * self._counts_per_rad)
             controlword = self._power.controlword
             self._commands.send(out, controlword, hold, velocity, setpoint.torque, outputs)
         except (ValueError, OverflowError):
@@ -260,7 +264,7 @@ class AxisNode(Node):
             self.probe.unanswered += 1
         if self.plan.polled_position and self.started:
             sent.append(request_frame(self.duty.node_id, Request(o.ENCODER_POSITION)))
-        super().after_sync(now, sent)
+        Node.after_sync(self, now, sent)
 
     def forget_syncs(self) -> None:
         super().forget_syncs()

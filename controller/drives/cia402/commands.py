@@ -1,8 +1,9 @@
 """One drive's setpoints, as the frames of its PDOs."""
 
 import math
+from collections.abc import Callable
 from operator import itemgetter
-from typing import Final
+from typing import Any, Final
 
 from controller.drives.cia402 import objects as o
 from controller.drives.cia402.duty import Duty
@@ -47,7 +48,7 @@ class Commands:
         self._per_newton_metre = thousandths_per_newton_metre(axis)
         self._max_torque = min(0x7FFF, round(axis.drive.torque_limit * abs(self._per_newton_metre)))
         self._idle, self._output_mask = duty.idle_outputs, duty.output_mask
-        self._pdos = []
+        self._pdos: list[tuple[int, Callable[..., bytes], Callable[[Any], Any], bool]] = []
         for pdo in plan.rpdos:
             places = [_PLACES[entry] for entry in pdo.entries]
             pick = (

@@ -5,13 +5,13 @@ The position and torque filters pass a plausible value at once, so they add no l
 
 import math
 from collections import deque
-from typing import Generic, TypeVar
+from typing import Final, Generic, TypeVar
 
 T = TypeVar("T")
 
-WRAP = 1 << 32
-COUNTER_MASK = WRAP - 1
-HALF_WRAP = WRAP >> 1
+WRAP: Final = 0x1_0000_0000
+COUNTER_MASK: Final = 0xFFFF_FFFF
+HALF_WRAP: Final = 0x8000_0000
 
 
 def unwrap(counter: int, near: int, span: int = WRAP) -> int:
@@ -22,8 +22,6 @@ def unwrap(counter: int, near: int, span: int = WRAP) -> int:
 
 class Debounce(Generic[T]):
     """Accepts a new value only after it has been received `needed` times in a row."""
-
-    __slots__ = ("_needed", "candidate", "pending", "value")
 
     def __init__(self, value: T, needed: int) -> None:
         self.value = self.candidate = value
@@ -66,11 +64,6 @@ class PositionFilter:
 
     A real sudden change, such as a jam, is accepted as soon as three samples in a row agree on it.
     """
-
-    __slots__ = (
-        "_bend", "_floor", "_max_speed", "_scatter", "_suspects",
-        "at", "position", "refused", "speed",
-    )  # fmt: skip
 
     def __init__(self, floor: float, acceleration: float, max_speed: float) -> None:
         self._floor = floor

@@ -1,17 +1,20 @@
 """CAN frames, and the identifiers that CANopen gives them."""
 
 from dataclasses import dataclass
+from typing import Final
 
 Frame = tuple[int, bytes]  # the identifier and the data
-REMOTE = 1 << 30  # Added to an identifier, it asks for that frame. Only the data's length counts.
+REMOTE: Final = (
+    1 << 30
+)  # Added to an identifier, it asks for that frame. Only the data's length counts.
 
-NMT = 0x000
-SYNC = 0x080
+NMT: Final = 0x000
+SYNC: Final = 0x080
 # A node adds its id to each of these.
-EMCY = 0x080
-SDO_REPLY = 0x580
-SDO_REQUEST = 0x600
-HEARTBEAT = 0x700
+EMCY: Final = 0x080
+SDO_REPLY: Final = 0x580
+SDO_REQUEST: Final = 0x600
+HEARTBEAT: Final = 0x700
 
 NMT_START, NMT_STOP, NMT_PRE_OPERATIONAL = 0x01, 0x02, 0x80
 BOOT_UP, STOPPED, OPERATIONAL = 0x00, 0x04, 0x05  # the states that a heartbeat reports

@@ -1,28 +1,31 @@
 """Steps one drive through the CiA 402 state machine to the state that the core requests."""
 
 import math
+from typing import Final
 
 from controller.drives.cia402.objects import CSP_MODE, HOMING_MODE, INTERPOLATED_MODE
 from controller.drives.interface import DriveState, Power
 from controller.machine import Axis, Loop
 
 QUICK_STOP, ENABLE = 0x02, 0x0F
-FAULT_BIT = 0x08
-HOMING_FAILED = 0x8613  # the CiA 402 error code for a homing error
+FAULT_BIT: Final = 0x08
+HOMING_FAILED: Final = 0x8613  # the CiA 402 error code for a homing error
 
 _POWER_OFF, _SHUT_DOWN, _SWITCH_ON = 0x00, 0x06, 0x07
 _START_HOMING, _INTERPOLATE, _RESET_FAULT = 0x10, 0x10, 0x80
 _READY, _SWITCHED_ON, _ENABLED, _QUICK_STOPPING = 0x21, 0x23, 0x27, 0x07
-_FOLLOWING = 0x1000
+_FOLLOWING: Final = 0x1000
 _HOMING_BITS, _HOMING_DONE, _HOMING_ERROR = 0x3400, 0x1400, 0x2000
 # The fault reset bit stays high, and then low, for this many ticks, so that the drive sees the edge
 # even if frames are lost.
-_PULSE_TICKS = 5
-_SETTLE_TICKS = 12  # ticks until the statusword is sure to reflect the latest controlword
+_PULSE_TICKS: Final = 5
+_SETTLE_TICKS: Final = 12  # ticks until the statusword is sure to reflect the latest controlword
 # In s, after the brake time. A drive that has not set statusword bit 12 (following the target) by
 # then is assumed not to support that bit.
-_FOLLOWING_BIT_TIME = 0.5
-_MARGIN = 0.1  # s added to the brake time when the drive does not report that it is ready or done
+_FOLLOWING_BIT_TIME: Final = 0.5
+_MARGIN: Final = (
+    0.1  # s added to the brake time when the drive does not report that it is ready or done
+)
 
 
 class Sequencer:

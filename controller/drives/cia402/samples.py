@@ -2,22 +2,23 @@
 
 import math
 from collections import deque
+from typing import Final
 
 from controller.drives.cia402.filters import WRAP, Debounce, Despike, PositionFilter, unwrap
 from controller.drives.cia402.frames import Tally
 from controller.machine import Axis
 
-CONFIRMATIONS = 3  # frames in a row before a changed status or input is accepted
-UNKNOWN = -1
+CONFIRMATIONS: Final = 3  # frames in a row before a changed status or input is accepted
+UNKNOWN: Final = -1
 
-_STATUS_BITS = 0x306F
-_TARGET_REACHED = 0x0400  # some drives toggle it in CSP, so it counts only while homing
-_USUAL_ACCELERATION = 20.0  # rad/s²; the position filter adapts to higher accelerations
-_TORQUE_TOLERANCE = 50  # thousandths of rated torque
-_GARBLED_TORQUE = 1000  # A spike of more than the rated torque counts as a bad frame.
-_MAX_LATE_READS = 8
+_STATUS_BITS: Final = 0x306F
+_TARGET_REACHED: Final = 0x0400  # some drives toggle it in CSP, so it counts only while homing
+_USUAL_ACCELERATION: Final = 20.0  # rad/s²; the position filter adapts to higher accelerations
+_TORQUE_TOLERANCE: Final = 50  # thousandths of rated torque
+_GARBLED_TORQUE: Final = 1000  # A spike of more than the rated torque counts as a bad frame.
+_MAX_LATE_READS: Final = 8
 # For this many reads after a burst of frames, a valid sample may have been given the wrong time.
-_SETTLING_READS = 8
+_SETTLING_READS: Final = 8
 
 
 class Samples:
@@ -25,11 +26,6 @@ class Samples:
 
     A PDO does not say which SYNC it answers, so `owed` keeps the times of the unanswered SYNCs.
     """
-
-    __slots__ = (
-        "_late_reads", "_span", "_status_bits", "_tally", "_torque_filter", "_unsettled", "_zero",
-        "arrived", "counts", "owed", "sampled_at", "status", "torque", "track", "unanswered",
-    )  # fmt: skip
 
     def __init__(self, axis: Axis, tally: Tally) -> None:
         scale = abs(axis.drive.counts_per_rad)

@@ -20,17 +20,22 @@ _HEADER: Final = re.compile(rb"t[0-7][0-9A-Fa-f]{2}[0-8]")
 _REMOTE_FRAME: Final = re.compile(rb"r[0-7][0-9A-Fa-f]{2}[0-8]")
 _EXTENDED_FRAME: Final = re.compile(rb"[TR][01][0-9A-Fa-f]{7}[0-8][0-9A-Fa-f]*")
 _STAMPED_FRAME: Final = re.compile(rb"t[0-7][0-9A-Fa-f]{2}([0-8])([0-9A-Fa-f]+)")
-_headers: Final[dict[bytes, tuple[int, int]]] = {}  # the id and length in each header seen so far
+# A bus uses few different headers, and making or parsing one is slow, so each is remembered.
+_headers: Final[dict[bytes, tuple[int, int]]] = {}  # the id and the length in each
+_written_headers: Final[dict[int, bytes]] = {}
 
 
 def encode(frames: list[Frame]) -> bytes:
-    lines = [
-        b"t%03X%d%b\r" % (can_id, len(data), hexlify(data))
-        if can_id < REMOTE
-        else b"r%03X%d\r" % (can_id - REMOTE, len(data))
-        for can_id, data in frames
-    ]
-    return b"".join(lines).translate(_UPPER_HEX)
+    lines = []
+    for can_id, data in frames:
+        key = 16 * can_id + len(data)
+        header = _written_headers.get(key)
+        if header is None:
+            kind = b"t" if can_id < REMOTE else b"r"
+            header = _written_headers[key] = b"%b%03X%d" % (kind, can_id % REMOTE, len(data))
+        lines.append(header + hexlify(data) if can_id < REMOTE else header)
+    lines.append(b"")
+    return b"\r".join(lines).translate(_UPPER_HEX)
 
 
 def decode(line: bytes) -> Frame | None:
@@ -52,8 +57,6 @@ def decode(line: bytes) -> Frame | None:
 
 class Lines:
     """Cuts a byte stream into lines, however it is chunked. Some adapters add LF to each CR."""
-
-    __slots__ = ("_tail",)
 
     def __init__(self) -> None:
         self._tail = b""

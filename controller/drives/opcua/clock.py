@@ -1,13 +1,14 @@
 """Estimates the offset between the gateway's clock and the loop's clock from the exchanges."""
 
 from math import inf
+from typing import Final
 
 from controller.drives.opcua.frames import MICROSECONDS, ahead, clock_word
 
-_FIRST_BLOCK = 10  # exchanges for the first estimate, which is needed before the link is up
-_BLOCK = 100
+_FIRST_BLOCK: Final = 10  # exchanges for the first estimate, which is needed before the link is up
+_BLOCK: Final = 100
 # s/s; the fastest change of the offset, several times the drift between two crystals
-_SLEW = 500e-6
+_SLEW: Final = 500e-6
 
 
 class ClockMap:

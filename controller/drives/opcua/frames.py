@@ -8,17 +8,17 @@ number. If these differ, the frame is torn: it was copied while it was being wri
 
 from collections.abc import Sequence
 from math import isfinite, tau
-from typing import NamedTuple
+from typing import Final, NamedTuple
 
 from controller.drives.interface import DriveState, Power
 
-VERSION = 1
-WORD = 2**31  # counters, turns and clocks wrap here
-MICROSECONDS = 1e6
-LATCHES = 4  # number of latched bottle sensor edges that each status holds
+VERSION: Final = 1
+WORD: Final = 2**31  # counters, turns and clocks wrap here
+MICROSECONDS: Final = 1e6
+LATCHES: Final = 4  # number of latched bottle sensor edges that each status holds
 BOTTLE_SENSOR, ESTOP_OK, BLOCKED = 1, 2, 4  # bits of `StatusHead.inputs`
 # The array of reals holds the frame number modulo this, which a Float stores exactly.
-_STAMP = 2**16
+_STAMP: Final = 2**16
 
 Frame = tuple[list[int], list[float]]
 

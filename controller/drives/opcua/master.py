@@ -6,6 +6,7 @@ This module reads no clock and does no I/O.
 from collections import deque
 from math import isfinite
 from secrets import randbelow
+from typing import Final
 
 from controller.drives.count_origin import CountOrigin
 from controller.drives.interface import DriveState, Feedback, LinkState, Power, Setpoints
@@ -17,13 +18,13 @@ from controller.gateway import Gateway
 from controller.machine import Machine
 
 # In s. It is shorter than the core's timeout, because only this one can report the cause.
-CONNECT_DEADLINE = 9.0
+CONNECT_DEADLINE: Final = 9.0
 # The link timeout, as a fraction of the watchdog time. It is below 1, so that we detect the loss
 # before the gateway's watchdog acts.
-_SILENT_SHARE = 0.9
+_SILENT_SHARE: Final = 0.9
 # Seconds to wait, in addition to our watchdog time, for the gateway to drop a dead session.
-_HANDOVER_TIME = 1.0
-_REMEMBERED = 64  # commands whose time of sending is kept
+_HANDOVER_TIME: Final = 1.0
+_REMEMBERED: Final = 64  # commands whose time of sending is kept
 
 
 class OpcuaDrives:

@@ -2,6 +2,7 @@
 
 import random
 from abc import ABC, abstractmethod
+from typing import Final
 
 from controller.drives.cia402 import slcan, socketcan
 from controller.drives.cia402.frames import Frame, Tally
@@ -9,9 +10,9 @@ from controller.machine import Port
 from hil_sim.drives.cia402.network import MAX_WAITING_FRAMES, SYNC, Network
 from hil_sim.drives.quirks import AdapterQuirks
 
-_ACCEPTED = b"\r"
-_VERSION = b"V0101"  # of the hardware and of the firmware
-_HEX_DIGITS = b"0123456789ABCDEF"
+_ACCEPTED: Final = b"\r"
+_VERSION: Final = b"V0101"  # of the hardware and of the firmware
+_HEX_DIGITS: Final = b"0123456789ABCDEF"
 
 
 class Adapter(ABC):

@@ -2,10 +2,11 @@
 
 from abc import ABC, abstractmethod
 from collections import defaultdict
+from typing import Final
 
 from hil_sim.drives.cia402 import dictionary as od
 
-HEARTBEAT_LOST = 0x8130
+HEARTBEAT_LOST: Final = 0x8130
 
 
 class Device(ABC):

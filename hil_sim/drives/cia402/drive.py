@@ -1,6 +1,7 @@
 """An emulated CiA 402 drive: its state machine, modes, outputs and touch probe."""
 
 import math
+from typing import Final
 
 from controller.drives.cia402.duty import Duty
 from controller.machine import Axis
@@ -11,18 +12,23 @@ from hil_sim.drives.quirks import DriveQuirks
 from hil_sim.drives.servo import Servo
 
 # A state is its statusword.
-DISABLED, READY, SWITCHED_ON, ENABLED = 0x240, 0x231, 0x233, 0x237
-QUICK_STOPPING, FAULT_REACTION, FAULT = 0x217, 0x21F, 0x208
+DISABLED: Final = 0x240
+READY: Final = 0x231
+SWITCHED_ON: Final = 0x233
+ENABLED: Final = 0x237
+QUICK_STOPPING: Final = 0x217
+FAULT_REACTION: Final = 0x21F
+FAULT: Final = 0x208
 
-REFERENCE_LIMIT = 0x8612
-_TORQUE_LIMITS = (
+REFERENCE_LIMIT: Final = 0x8612
+_TORQUE_LIMITS: Final = (
     od.TORQUE_LIMIT,
     od.CURRENT_LIMIT,
     od.POSITIVE_TORQUE_LIMIT,
     od.NEGATIVE_TORQUE_LIMIT,
 )
-_TARGETS = {od.CSP: od.TARGET, od.INTERPOLATED: od.INTERPOLATION_TARGET}
-_RARELY_MAPPED = {
+_TARGETS: Final = {od.CSP: od.TARGET, od.INTERPOLATED: od.INTERPOLATION_TARGET}
+_RARELY_MAPPED: Final = {
     *(od.INPUTS, od.VELOCITY, od.PROBE_STATUS, od.PROBE_POSITION, od.PROBE_EDGES),
     *(od.PROBE_FALLING_POSITION, od.PROBE_FALLING_EDGES),
 }
@@ -208,9 +214,10 @@ class Drive(Device):
         return slot
 
     def _follows(self) -> bool:
+        if self._state != ENABLED or self._after_stop is not None:
+            return False
         mode = self.values[od.MODE_SHOWN]
-        interpolates = mode == od.CSP or (mode == od.INTERPOLATED and self._obeyed & 0x10 != 0)
-        return interpolates and self._state == ENABLED and self._after_stop is None
+        return mode == od.CSP or (mode == od.INTERPOLATED and self._obeyed & 0x10 != 0)
 
     def _obey(self, now: float, word: int) -> None:
         rising, self._obeyed = word & ~self._obeyed, word

@@ -1,13 +1,15 @@
 """An emulated CiA 406 encoder."""
 
+from typing import Final
+
 from controller.machine import Axis
 from hil_sim.drives.cia402 import dictionary as od
 from hil_sim.drives.cia402.device import Device
 from hil_sim.drives.cia402.interpolator import Counter
 from hil_sim.drives.servo import Servo
 
-_USUAL_TURNS = 4096
-_SCALING_ON = 0x04
+_USUAL_TURNS: Final = 4096
+_SCALING_ON: Final = 0x04
 
 
 class Encoder(Device):

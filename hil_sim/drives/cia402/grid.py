@@ -1,10 +1,11 @@
 """The drives' own clock, locked to SYNC."""
 
 import math
+from typing import Final
 
 # A SYNC may arrive this fraction of a period before its slot. One that arrives even earlier is
 # treated as a late SYNC for the previous slot.
-_EARLY = 0.25
+_EARLY: Final = 0.25
 # One SYNC can move the grid earlier or later by at most these fractions of a period.
 _PULL_EARLIER, _PULL_LATER = 0.01, 0.001
 _ACQUIRE_SYNCS, _ACQUIRE_GAIN = 100, 20

@@ -1,22 +1,25 @@
 """The emulated drive's units: from targets to `Servo.aim`, and from the servo to samples."""
 
 import math
+from typing import Final
 
 from controller.machine import Axis
 from hil_sim.drives.cia402 import dictionary as od
 from hil_sim.drives.quirks import DriveQuirks
 from hil_sim.drives.servo import Servo
 
-HALF_WRAP = 1 << 31
-_MAX_LATE_SYNCS = 8
-_BRIDGED_SYNCS = 5  # with no target, after which the drive holds the last one
+HALF_WRAP: Final = 0x8000_0000
+_MAX_LATE_SYNCS: Final = 8
+_BRIDGED_SYNCS: Final = 5  # with no target, after which the drive holds the last one
 # These are the codes of CiA 303-2, for the numerator and the denominator of a unit.
-_TURNS = {0xB4: 1.0, 0x41: 1 / 360, 0x10: 1 / math.tau}
-_SECONDS = {0x00: 1.0, 0x03: 1.0, 0x47: 60.0}
+_TURNS: Final = {0xB4: 1.0, 0x41: 1 / 360, 0x10: 1 / math.tau}
+_SECONDS: Final = {0x00: 1.0, 0x03: 1.0, 0x47: 60.0}
 
 
 def signed(counts: int) -> int:
     """As the 32 bits of a position object show it."""
+    if -HALF_WRAP <= counts < HALF_WRAP:
+        return counts
     return (counts + HALF_WRAP) % (2 * HALF_WRAP) - HALF_WRAP
 
 

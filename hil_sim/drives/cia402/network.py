@@ -1,6 +1,7 @@
 """The emulated devices on one CAN bus."""
 
 import math
+from typing import Final
 
 from controller.drives.cia402.duty import Duty, duties
 from controller.drives.cia402.frames import REMOTE, Frame
@@ -16,8 +17,8 @@ from hil_sim.drives.cia402.node import OPERATIONAL, Node, Pdo
 from hil_sim.drives.quirks import DriveQuirks
 
 SYNC: Frame = (0x080, b"")
-MAX_WAITING_FRAMES = 2048
-_OWN_MODULE_BYTES = 2
+MAX_WAITING_FRAMES: Final = 2048
+_OWN_MODULE_BYTES: Final = 2
 
 
 def _device(duty: Duty, cabinet: Cabinet, quirks: DriveQuirks) -> Device:

@@ -4,34 +4,38 @@ import math
 import struct
 from collections.abc import Iterator
 from operator import itemgetter
+from typing import Final
 
 from controller.drives.cia402.frames import Frame
 from hil_sim.drives.cia402 import dictionary as od
 from hil_sim.drives.cia402.device import Device
 from hil_sim.drives.cia402.sdo import SdoServer
 
-STOPPED, OPERATIONAL, PRE_OPERATIONAL = 4, 5, 127
-_LAST_SYNCHRONOUS_TYPE = 240
-_INHIBIT_UNIT = 100e-6  # s
+STOPPED: Final = 4
+OPERATIONAL: Final = 5
+PRE_OPERATIONAL: Final = 127
+_LAST_SYNCHRONOUS_TYPE: Final = 240
+_INHIBIT_UNIT: Final = 100e-6  # s
 
 
 class Pdo:
     def __init__(self, device: Device, parameters: int, keys: tuple[int, ...]) -> None:
         values = device.values
         self.can_id = values[parameters + 1] & 0x7FF
-        self.keys = keys
+        self.keys = list(keys)
         self.transmission = values[parameters + 2]
         self.synchronous = self.transmission <= _LAST_SYNCHRONOUS_TYPE
         self.inhibit_time = values[parameters + 3] * _INHIBIT_UNIT
         self.sent_at, self.sent = -math.inf, b""
         self._entries = [device.objects[key] for key in keys]
-        self.codec = struct.Struct("<" + "".join(map(od.struct_code, self._entries)))
+        codec = struct.Struct("<" + "".join(map(od.struct_code, self._entries)))
+        self.size, self.unpack, self._pack = codec.size, codec.unpack_from, codec.pack
         self._select = itemgetter(*keys)
 
     def pack(self, values: dict[int, int]) -> bytes:
         selected = self._select(values)
         try:
-            return self.codec.pack(*selected) if self.keys[1:] else self.codec.pack(selected)
+            return self._pack(*selected) if len(self.keys) > 1 else self._pack(selected)
         except struct.error:  # A file may give an object another sign or size than the profile.
             sizes = ((values[each.key], each.size) for each in self._entries)
             return b"".join((value % 256**size).to_bytes(size, "little") for value, size in sizes)
@@ -151,10 +155,11 @@ class Node:
             self.device.written(now, key)
 
     def on_pdo(self, now: float, pdo: Pdo, data: bytes) -> None:
-        if len(data) < pdo.codec.size:
+        if len(data) < pdo.size:
             return
-        received = zip(pdo.keys, pdo.codec.unpack_from(data), strict=False)
-        self._fresh.update(received)
+        fresh, received = self._fresh, pdo.unpack(data)
+        for place, key in enumerate(pdo.keys):
+            fresh[key] = received[place]
         if not pdo.synchronous:
             self.values.update(self._fresh)
             for key in pdo.keys:

@@ -1,5 +1,7 @@
 """One axis of the gateway: its power sequence, and the path between two points."""
 
+from typing import Final
+
 from controller.drives.interface import DriveState, Power
 from controller.drives.opcua.frames import Sample
 from controller.machine import Axis, Loop
@@ -7,7 +9,7 @@ from hil_sim.drives.servo import Servo
 
 WATCHDOG_EXPIRED, REFERENCE_JUMPED = 0x8130, 0x8612  # CiA 402 error codes
 # The largest accepted jump of the reference in one tick, in following error limits of the axis.
-_JUMP = 4.0
+_JUMP: Final = 4.0
 
 Target = tuple[float, float, float]  # position, velocity, torque
 

@@ -4,6 +4,7 @@ from collections import deque
 from collections.abc import Callable
 from math import inf
 from random import Random
+from typing import Final
 
 from controller.drives.interface import Power
 from controller.drives.opcua import frames
@@ -12,10 +13,10 @@ from controller.machine import BELT, Machine
 from hil_sim.drives.cabinet import Cabinet
 from hil_sim.drives.opcua.axis import WATCHDOG_EXPIRED, GatewayAxis
 
-_FURTHEST = 0.5  # A point's time stamp may be at most this many seconds in the future.
-_LONGEST_WATCHDOG = 5.0  # s
+_FURTHEST: Final = 0.5  # A point's time stamp may be at most this many seconds in the future.
+_LONGEST_WATCHDOG: Final = 5.0  # s
 # The gateway's clock starts at this time, in s, so that its word wraps a few seconds into a run.
-_UPTIME = 2140.0
+_UPTIME: Final = 2140.0
 
 
 class GatewayEmulator:

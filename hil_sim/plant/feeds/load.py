@@ -6,6 +6,7 @@ It also tells when the feed's tool is in the interference zone, among the bottle
 from dataclasses import dataclass
 from functools import lru_cache
 from math import floor, inf, tau
+from typing import Final
 
 import numpy as np
 
@@ -16,10 +17,10 @@ from hil_sim.plant.shaft import Shaft
 from trajectories.linkages.dynamics import LoadedLinkage
 from trajectories.linkages.mechanism import Reals
 
-_CELLS = 1024
-_CELL = tau / _CELLS
-_GRAVITY = 9.81  # m/s²
-_PARKED = 0.3  # rad into the push, at power-up
+_CELLS: Final = 1024
+_CELL: Final = tau / _CELLS
+_GRAVITY: Final = 9.81  # m/s²
+_PARKED: Final = 0.3  # rad into the push, at power-up
 
 
 @dataclass(frozen=True, slots=True)
@@ -66,8 +67,6 @@ def survey(linkage: LoadedLinkage) -> Survey:
 class FeedLoad:
     """J(θ) θ'' + ½ J'(θ) θ'² + V'(θ) = torque - friction - process load"""
 
-    __slots__ = ("_cells", "_drag", "_step", "_travel", "among_necks", "feed", "shafts", "speed")
-
     def __init__(self, feed: Feed, settings: PlantSettings, step: float) -> None:
         linkage, found = feed.linkage, survey(feed.linkage)
         inertia = found.inertia * settings.mass_scale
@@ -80,7 +79,9 @@ class FeedLoad:
         in_from = found.travel.max() - linkage.reach if linkage.reach else inf
         among_necks = (found.travel[1:] + found.travel[:-1]) / 2 > in_from
         columns = (step / inertia, half_slope, weight, ahead, back, among_necks)
-        self._cells = list(zip(*(column.tolist() for column in columns), strict=True))
+        self._cells: list[tuple[float, float, float, float, float, bool]] = list(
+            zip(*(column.tolist() for column in columns), strict=True)
+        )
         self._drag = linkage.viscous_friction * settings.viscous_scale
         self._step = step
         self.feed = feed

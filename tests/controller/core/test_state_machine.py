@@ -3,9 +3,9 @@
 import pytest
 
 from controller.core.feeds.feeds import Feeds
-from controller.core.messages import Action, Answer
+from controller.core.messages import Action, AlarmCleared, AlarmRaised, Answer
 from controller.core.motion import Motion
-from controller.core.state.alarms import Alarm
+from controller.core.state.alarms import Alarm, Reaction
 from controller.core.state.packml import State
 from tests.controller.core.feeds_line import Line
 

@@ -10,11 +10,12 @@ from controller.process.memory import lock_memory
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="mlockall and /proc")
 
 
-def test_the_notice_agrees_with_the_kernel(root):
+def test_the_notice_agrees_with_the_kernel(pytestconfig):
     script = (
         "from controller.process.memory import lock_memory;"
         "print(lock_memory(), open('/proc/self/status').read())"
     )
+    root = pytestconfig.rootpath
     said = subprocess.check_output([sys.executable, "-c", script], cwd=root, text=True)
     locked_kilobytes = int(re.search(r"VmLck:\s*(\d+)", said)[1])
     assert said.startswith("memory is locked") == (locked_kilobytes > 1000)

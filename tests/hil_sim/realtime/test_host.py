@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pytest
 
+from controller.config import shipped_dir
 from hil_sim.cli.batch import Batch
 from hil_sim.scenario.file import Scenario, make_setup
 
@@ -19,7 +20,7 @@ SAFE = {"bottles_partial": 1, "spills": 0, "valves_open": 0, "brakes_off": 0, "a
 # Two at a time, the longest first.
 RUNS = {
     "nuisances": (
-        4.4,
+        5.2,
         [
             {"at_s": 0.5, "do": "second_daemon"},
             {"at_s": 2, "do": "disk_full", "for_s": 2.2},
@@ -37,7 +38,12 @@ RUNS = {
 
 
 @pytest.fixture(scope="module")
-def cases():
+def cases(tmp_path_factory):
+    # A stall of the host may delay a valve by some 10 ms. That spoils the vial's own 0.5 s dose, so
+    # the run that must fill has a longer one.
+    long_dose = tmp_path_factory.mktemp("host") / "long-dose.toml"
+    vial = (shipped_dir() / "recipes/vial.toml").read_text(encoding="utf-8")
+    long_dose.write_text(vial.replace("dose_s = 0.5", "dose_s = 1.2"), encoding="utf-8")
     # No override is the shipped machine's: a daemon that missed them would fill nothing.
     machine = {"run_feeds": False, "belt": {"sensor_x_mm": -65}, "loop": {"rate_hz": 250}}
     common = {"recipe": "vial", "machine": machine}
@@ -46,6 +52,7 @@ def cases():
             Scenario.model_validate(
                 {**common, "duration_s": seconds, "event": events, "expect": expect}
             ),
+            recipe=str(long_dose) if name == "nuisances" else None,
             path=Path(name),
         )
         for name, (seconds, events, expect) in RUNS.items()
