@@ -154,7 +154,7 @@ def test_a_belt_too_fast_parks_the_feed_and_trips_nothing():
 
 def test_a_tool_left_among_moving_necks_is_reported():
     line = Line().start().run(3)
-    while not line.core.motion.feeds.cranks[1].among_necks:
+    while not line.core.motion.feeds.cranks[1].in_zone:
         line.tick()
     line.feedback.estop_ok = False
     assert ("FeedCollision", "candy") in line.run(0.6).alarms
@@ -173,7 +173,7 @@ def test_a_feed_jogs_but_not_in_among_moving_necks():
         line.send(Action.JOG, axis="candy", value=1).run(0.1)
     assert line.log("candy")[1][-1] > 1
     assert line.visits("candy").size == 0
-    assert line.core.motion.feeds.cranks[1].among_necks is False
+    assert line.core.motion.feeds.cranks[1].in_zone is False
 
 
 @pytest.mark.parametrize(
