@@ -1,12 +1,12 @@
 """Identification tried against the plant, and judged by how the machine then fills."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from controller.core.state.packml import State
 from controller.identify.errors import IdentifyError
 from controller.identify.plan import Plan
 from controller.identify.session import Samples, Session
-from controller.machine import Machine
+from controller.machine import BELT, Machine
 from controller.runtime.tick import Tick
 from hil_sim.lockstep import Lockstep
 from hil_sim.scenario.file import Setup
@@ -33,6 +33,15 @@ def excite(setup: Setup, plan: Plan) -> RecordedMotion:
         session.observe(bench.events)
         bench.events.clear()
     return session.motion()
+
+
+def misread(motion: RecordedMotion, machine: Machine, share: float) -> RecordedMotion:
+    """Return the motion as drives record it that report `share` of their rated torque too much.
+
+    The filter passes a constant unchanged, so the offset may be added after it.
+    """
+    offsets = [share * axis.motor.rated_torque for axis in machine.axes[:BELT]]
+    return replace(motion, torque=motion.torque + offsets)
 
 
 def try_filling(setup: Setup, believed: Machine) -> Trial:

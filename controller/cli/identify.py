@@ -59,7 +59,7 @@ def identify(
     device: DeviceOption = None,
     as_json: JsonOption = False,
 ) -> None:
-    """Measure the arm's masses and friction, from a trace or from an excitation run."""
+    """Measure the arm's masses, friction and torque offsets, from a trace or an excitation run."""
     if run == (trace is not None):
         fail(["give either --trace FILE, or --run to move the arm. fillsim identify tries a run"
               " on the simulated plant"], as_json)  # fmt: skip

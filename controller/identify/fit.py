@@ -9,6 +9,7 @@ from controller.identify.errors import IdentifyError
 from controller.machine import BELT, Machine
 from trajectories.arm.identification import (
     LINK_NAMES,
+    OFFSETS,
     Estimate,
     RecordedMotion,
     estimate,
@@ -21,6 +22,8 @@ from trajectories.arm.model import JOINT_NAMES, Arm
 MOST_ERROR = 0.15
 # As a fraction of rated torque. More friction usually means that gravity has the wrong sign.
 MOST_FRICTION = 0.5
+# As a fraction of rated torque. A larger offset is a fault, or a load that the model lacks.
+MOST_OFFSET = 0.25
 _DIGITS = 5
 
 Keys = dict[tuple[str, str, str], float]
@@ -34,7 +37,7 @@ class Fit:
 
 
 def fit(config: Path | None, motion: RecordedMotion) -> Fit:
-    """Fit masses and friction to `motion`. Raises `IdentifyError` if the result is unusable."""
+    """Fit masses, friction and offsets. Raises `IdentifyError` if the result is unusable."""
     machine = load_machine(config)
     found = estimate(machine.arm, motion, [axis.motor.rated_torque for axis in machine.axes[:BELT]])
     if not found.excited.any():
@@ -46,12 +49,15 @@ def fit(config: Path | None, motion: RecordedMotion) -> Fit:
     try:
         arm = realise(machine.arm, found.values)
         _refuse_high_friction(machine, arm, motion)
+        _refuse_high_offsets(machine, found)
         before = _file_keys(machine.arm)
         keys = {key: value for key, value in _file_keys(arm).items() if value != before[key]}
         identified = load_machine(config, nested(keys))
     except (ImplausibleError, ConfigError) as error:
         raise IdentifyError(f"the result is not plausible: {error}. {advice}") from None
-    for name, miss in zip(JOINT_NAMES, relative_errors(identified.arm, motion), strict=True):
+    # An offset that stays unknown is no reason to refuse the masses that were found beside it.
+    misses = relative_errors(identified.arm, motion, found.best_fit)
+    for name, miss in zip(JOINT_NAMES, misses, strict=True):
         if miss is not None and miss > MOST_ERROR:
             raise IdentifyError(
                 f"{name}: the best model still misses the measured torque by {miss:.0%}. {advice}"
@@ -65,6 +71,13 @@ def _refuse_high_friction(machine: Machine, arm: Arm, motion: RecordedMotion) ->
         friction = joint.coulomb_friction + joint.viscous_friction * speed
         if friction > MOST_FRICTION * axis.motor.rated_torque:
             raise ImplausibleError(f"{axis.name} would have {friction:.3g} N·m of friction")
+
+
+def _refuse_high_offsets(machine: Machine, found: Estimate) -> None:
+    offsets = zip(machine.axes[:BELT], found.values[OFFSETS], found.excited[OFFSETS], strict=True)
+    for axis, offset, excited in offsets:
+        if excited and abs(offset) > MOST_OFFSET * axis.motor.rated_torque:
+            raise ImplausibleError(f"{axis.name} would have a torque offset of {offset:.3g} N·m")
 
 
 def nested(keys: Keys) -> dict[str, Any]:
@@ -84,4 +97,5 @@ def _file_keys(arm: Arm) -> Keys:
         keys["axis", name, "motor_mass_kg"] = joint.motor_mass
         keys["axis", name, "viscous_friction_nm_s_rad"] = joint.viscous_friction
         keys["axis", name, "coulomb_friction_nm"] = joint.coulomb_friction
+        keys["axis", name, "torque_offset_nm"] = joint.torque_offset
     return {key: float(f"{value:.{_DIGITS}g}") for key, value in keys.items()}

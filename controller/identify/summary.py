@@ -8,6 +8,7 @@ from controller.identify.fit import Fit
 from controller.identify.plan import MASS_ROOM, MOST_TILT, Plan
 from controller.machine import Machine
 from trajectories.arm.identification import (
+    OFFSETS,
     PARAMETERS,
     RecordedMotion,
     base_parameters,
@@ -60,6 +61,11 @@ def summarise(
         "ok": True,
         "parameters": parameters,
         "poorly_excited": [each["name"] for each in parameters if each["deviation"] is None],
+        "unknown_offsets": [
+            name
+            for name, excited in zip(JOINT_NAMES, found.excited[OFFSETS], strict=True)
+            if not excited
+        ],
         "torque_error": errors(fitted),
         "unseen_torque_error": unseen and errors(unseen),
         "keys": {".".join(key): value for key, value in result.keys.items()},
@@ -77,6 +83,13 @@ def summary_text(summary: dict[str, Any]) -> str:
             else f"{each['value']:10.4g}{each['deviation']:9.1g}  {each['unit']}"
         )
         lines.append(f"{each['name']:<22}{each['was']:10.4g}{found}")
+    if unknown := summary["unknown_offsets"]:
+        lines += [
+            "",
+            f"This motion cannot tell the torque offset of {', '.join(unknown)} from gravity and "
+            "friction, so the file's value is kept.",
+            "Use a longer excitation run, in which each joint turns both ways over a wide angle.",
+        ]
     for key, title in (("torque_error", "fitted"), ("unseen_torque_error", "unseen")):
         if summary[key]:
             lines += ["", f"RMS torque error on the {title} motion, before and after:"]

@@ -26,6 +26,12 @@ def identify(
         float,
         typer.Option(metavar="PERCENT", help="By how much the plant's masses and friction differ."),
     ] = 20.0,
+    torque_offset: Annotated[
+        float,
+        typer.Option(
+            metavar="PERCENT", help="What each joint's drive reports too much, of its rated torque."
+        ),
+    ] = 0.0,
     out: OutOption = None,
     seconds: SecondsOption = RUN_SECONDS,
     seed: SeedOption = 0,
@@ -34,12 +40,13 @@ def identify(
     as_json: JsonOption = False,
 ) -> None:
     """Try identification on a plant that differs from the file, and fill with the result."""
-    if not abs(off) <= _MOST_OFF:
-        fail([f"--off {off:g}: out of range. Use {-_MOST_OFF:g} to {_MOST_OFF:g}"], as_json)
+    for flag, value in (("--off", off), ("--torque-offset", torque_offset)):
+        if not abs(value) <= _MOST_OFF:
+            fail([f"{flag} {value:g}: out of range. Use {-_MOST_OFF:g} to {_MOST_OFF:g}"], as_json)
     load_mujoco(as_json)
     from controller.identify.fit import fit
     from controller.identify.summary import summarise, summary_text
-    from hil_sim.identification import excite, try_filling
+    from hil_sim.identification import excite, misread, try_filling
     from hil_sim.scenario.file import Scenario, make_setup
 
     keys = ("mass_percent", "coulomb_friction_percent", "viscous_friction_percent")
@@ -48,9 +55,11 @@ def identify(
         setup = make_setup(scenario, config, recipe, Path("identify"))
         refuse_target(out, False, as_json)
         motion = excite(setup, announced_plan(setup.machine, setup.recipe, seconds, seed, as_json))
+        motion = misread(motion, setup.machine, torque_offset / 100)
         result = fit(config, motion)
         before, after = (try_filling(setup, each) for each in (setup.machine, result.machine))
-        summary = summarise(setup.machine, setup.recipe, result, motion, before.motion)
+        unseen = misread(before.motion, setup.machine, torque_offset / 100)
+        summary = summarise(setup.machine, setup.recipe, result, motion, unseen)
         lines = [summary_text(summary), "", "Filling in the plant, before and after:"]
         errors = [trial.result.max_needle_error_mm for trial in (before, after)]
         summary["max_needle_error_mm"] = dict(zip(("before", "after"), errors, strict=True))

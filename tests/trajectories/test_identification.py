@@ -5,10 +5,15 @@ import pytest
 
 from trajectories.arm.dynamics import Dynamics
 from trajectories.arm.identification import (
+    OFFSETS,
     PARAMETERS,
+    SLIDING,
+    RecordedMotion,
     base_parameters,
     estimate,
+    model_torque,
     relative_errors,
+    with_offsets,
 )
 from trajectories.arm.masses import ImplausibleError, realise
 from trajectories.arm.measurement import condition
@@ -57,8 +62,56 @@ def test_the_moments_and_the_friction_of_another_arm_are_found(machine, seed, lo
     found, wanted = estimate(machine.arm, motion, RATED), base_parameters(true)
     assert found.excited[:6].all()
     assert found.values[:6] == pytest.approx(wanted[:6], rel=0.005)
-    assert found.values[9:] == pytest.approx(wanted[9:], rel=0.1)
+    assert found.values[9:12] == pytest.approx(wanted[9:12], rel=0.1)
     assert max(relative_errors(realise(machine.arm, found.values), motion)) < 0.002
+
+
+def swinging(arm, rng, amplitude):
+    """Each joint swings by `amplitude` about a pose in which the upper arm is nearly level."""
+    t, rates = np.arange(0.0, 12.0, 0.04)[:, None], np.array([3.1, 4.3, 5.9])
+    swing, qd = amplitude * np.sin(rates * t), amplitude * rates * np.cos(rates * t)
+    q = np.array([0.3, 0.5, 2.1]) + swing
+    motion = RecordedMotion(q, qd, -(rates**2) * swing, np.zeros_like(q), abs(qd) > SLIDING)
+    noise = rng.normal(0.0, 0.001, q.shape) * RATED
+    return replace(motion, torque=model_torque(arm, motion) + noise)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_offsets_are_found_and_leave_the_other_numbers_alone(machine, seed):
+    rng = np.random.default_rng(seed)
+    true = another_arm(machine.arm, rng)
+    motion = measured(true, rng)
+    offsets = rng.uniform(-0.1, 0.1, 3) * RATED
+    biased = replace(motion, torque=motion.torque + offsets)
+    # The file's own offsets are wrong, and must not matter.
+    found = estimate(with_offsets(machine.arm, [1.0, -1.0, 0.01]), biased, RATED)
+    assert (found.deviations[OFFSETS] < 5e-4 * np.array(RATED)).all()
+    assert (abs(found.values[OFFSETS] - offsets) < 4 * found.deviations[OFFSETS]).all()
+    assert found.values[:6] == pytest.approx(base_parameters(true)[:6], rel=0.005)
+    assert found.values[:12] == pytest.approx(estimate(machine.arm, motion, RATED).values[:12])
+    assert max(relative_errors(realise(machine.arm, found.values), biased)) < 0.005
+
+
+@pytest.mark.parametrize("amplitude", [0.015, 0.03, 0.05])
+@pytest.mark.parametrize("seed", range(2))
+def test_an_offset_that_looks_like_gravity_is_not_guessed(machine, seed, amplitude):
+    rng = np.random.default_rng(seed)
+    true = with_offsets(another_arm(machine.arm, rng), [2.0, -0.75, 0.016])
+    believed = with_offsets(machine.arm, [0.1, 0.0, 0.0])
+    found = estimate(believed, swinging(true, rng, amplitude), RATED)
+    assert (found.excited[OFFSETS][0], found.values[OFFSETS][0]) == (False, 0.1)
+    assert (found.excited[0], found.values[0]) == (False, base_parameters(believed)[0])
+    moments = np.flatnonzero(found.excited[:6])
+    assert found.values[moments] == pytest.approx(base_parameters(true)[moments], rel=0.1)
+
+
+def test_an_offset_is_not_told_from_friction_in_one_direction(machine):
+    rng = np.random.default_rng(0)
+    true = with_offsets(another_arm(machine.arm, rng), [2.0, -0.75, 0.016])
+    motion = swinging(true, rng, 0.3)
+    found = estimate(machine.arm, replace(motion, sliding=motion.qd > SLIDING), RATED)
+    assert not found.excited[9:].any()
+    assert found.values[:6] == pytest.approx(base_parameters(true)[:6], rel=0.005)
 
 
 def test_jolts_do_not_bias_the_moments(machine):

@@ -1,8 +1,8 @@
-"""The arm's base parameters and friction from measured motion, by weighted least squares.
+"""The arm's base parameters, friction and torque offsets, by weighted least squares.
 
-Torque is linear in twelve numbers: each link's first and second moment about its joint, with all
-that it carries, and each joint's viscous and Coulomb friction. Nothing else about the masses can be
-seen in the torques.
+The torque that the drives report is linear in fifteen numbers: each link's first and second moment
+about its joint, with all that it carries, and each joint's viscous friction, Coulomb friction and
+torque offset. Nothing else about the masses can be seen in the torques.
 """
 
 from collections.abc import Sequence
@@ -23,8 +23,11 @@ PARAMETERS = (
     *((f"{link} second moment", "kg·m²") for link in LINK_NAMES),
     *((f"{joint} viscous friction", "N·m·s/rad") for joint in JOINT_NAMES),
     *((f"{joint} Coulomb friction", "N·m") for joint in JOINT_NAMES),
+    *((f"{joint} torque offset", "N·m") for joint in JOINT_NAMES),
 )
 MOMENTS = 6  # The first six parameters are the moments.
+FRICTION = slice(MOMENTS, 12)
+OFFSETS = slice(12, 15)
 # Below this speed, in rad/s, a joint may stick, and then its friction torque is unknown.
 SLIDING = 3 * FRICTION_SMOOTHING
 MOST_UNCERTAINTY = 0.1  # of a parameter's value
@@ -35,6 +38,7 @@ _TORQUE_STEP = 1e-3  # A drive's torque resolution, as a fraction of rated torqu
 # For friction below this fraction of rated torque, the uncertainty is compared with this level and
 # not with the friction's own value.
 _SMALL_FRICTION = 5e-3
+_SMALL_OFFSET = 2e-2  # This is the same level for a torque offset, which is often near zero.
 
 
 @dataclass(frozen=True, slots=True)
@@ -50,10 +54,13 @@ class RecordedMotion:
 
 @dataclass(frozen=True, slots=True)
 class Estimate:
-    """The fitted parameters. Both arrays are in the order of `PARAMETERS`."""
+    """The fitted parameters. All arrays are in the order of `PARAMETERS`."""
 
     values: Array  # A parameter that was poorly excited keeps the value from the arm's model.
     deviations: Array  # These are standard deviations, infinite for a poorly excited parameter.
+    # These values fit the torques best. They include offsets and moments that the motion cannot
+    # tell apart, so they serve only to judge whether the model suits the arm.
+    best_fit: Array
 
     @property
     def excited(self) -> NDArray[np.bool_]:
@@ -68,20 +75,22 @@ def base_parameters(arm: Arm) -> Array:
             *dynamics.second_moments,
             *(joint.viscous_friction for joint in arm.joints),
             *(joint.coulomb_friction for joint in arm.joints),
+            *(joint.torque_offset for joint in arm.joints),
         ]
     )
 
 
 def model_torque(arm: Arm, motion: RecordedMotion, parameters: Array | None = None) -> Array:
-    """Return the torques for `motion`, from the same formula that the tick uses.
+    """Return the torques that the drives report for `motion`: the tick's formula plus the offsets.
 
     If `parameters` is given, it replaces the arm's own base parameters.
     """
     values = (base_parameters(arm) if parameters is None else parameters).tolist()
-    dynamics = Dynamics(with_friction(arm, values[MOMENTS:]))
+    dynamics = Dynamics(with_friction(arm, values[FRICTION]))
     dynamics.first_moments, dynamics.second_moments = tuple(values[:3]), tuple(values[3:MOMENTS])
     rows = zip(motion.q.tolist(), motion.qd.tolist(), motion.qdd.tolist(), strict=True)
-    return np.array([dynamics.torque(*row) for row in rows]).reshape(-1, 3)
+    true = np.array([dynamics.torque(*row) for row in rows]).reshape(-1, 3)
+    return np.array(true + values[OFFSETS])
 
 
 def with_friction(arm: Arm, friction: Sequence[float]) -> Arm:
@@ -93,13 +102,24 @@ def with_friction(arm: Arm, friction: Sequence[float]) -> Arm:
     return replace(arm, joints=(j1, j2, j3))
 
 
-def relative_errors(arm: Arm, motion: RecordedMotion) -> list[float | None]:
+def with_offsets(arm: Arm, offsets: Sequence[float]) -> Arm:
+    """Return the arm with a new torque offset for each joint."""
+    j1, j2, j3 = (
+        replace(joint, torque_offset=offset)
+        for joint, offset in zip(arm.joints, offsets, strict=True)
+    )
+    return replace(arm, joints=(j1, j2, j3))
+
+
+def relative_errors(
+    arm: Arm, motion: RecordedMotion, parameters: Array | None = None
+) -> list[float | None]:
     """Return each joint's RMS model error, divided by its RMS measured torque.
 
     Only samples in which the joint slides are used. The result is None for a joint that has no
-    torque in such samples.
+    torque in such samples. If `parameters` is given, it replaces the arm's own base parameters.
     """
-    errors = model_torque(arm, motion) - motion.torque
+    errors = model_torque(arm, motion, parameters) - motion.torque
     return [
         float(np.linalg.norm(error[sliding]) / np.linalg.norm(torque[sliding]))
         if torque[sliding].any()
@@ -109,10 +129,11 @@ def relative_errors(arm: Arm, motion: RecordedMotion) -> list[float | None]:
 
 
 def estimate(arm: Arm, motion: RecordedMotion, rated_torques: Sequence[float]) -> Estimate:
-    """Fit those of the twelve parameters that the motion determines well enough.
+    """Fit those of the fifteen parameters that the motion determines well enough.
 
-    While any parameter is too uncertain, the least certain one is fixed at the arm's own value, and
-    the others are fitted again.
+    While any moment or friction is too uncertain, the least certain one is fixed at the arm's own
+    value, and the others are fitted again. The offset of a joint that turns is never fixed, because
+    a wrong value would then pass into the masses. It is left out of the result if it is uncertain.
     """
     count, prior = len(PARAMETERS), base_parameters(arm)
     # With all parameters at zero, only the torque for the gearboxes' inertia remains.
@@ -120,26 +141,50 @@ def estimate(arm: Arm, motion: RecordedMotion, rated_torques: Sequence[float]) -
     columns = [model_torque(arm, motion, unit) - known for unit in np.eye(count)]
     regressor = np.stack(columns, axis=-1)[motion.sliding]
     target = (motion.torque - known)[motion.sliding]
+    if target.size <= 2 * count:
+        return Estimate(prior, np.full(count, np.inf), prior)
     joint = np.nonzero(motion.sliding)[1]
     rated = np.array(rated_torques)
     step = _TORQUE_STEP * rated[joint]
-    least = np.concatenate([np.full(MOMENTS, 1e-9), np.tile(_SMALL_FRICTION * rated, 2)])
+    lower, is_offset = np.full(count, -np.inf), np.zeros(count, dtype=np.bool_)
+    lower[FRICTION], is_offset[OFFSETS] = 0.0, True
+    least = np.concatenate(
+        [np.full(MOMENTS, 1e-9), np.tile(_SMALL_FRICTION * rated, 2), _SMALL_OFFSET * rated]
+    )
+    least = np.where(is_offset, least, np.maximum(least, abs(prior)))
 
-    free = np.full(count, target.size > 2 * count)
-    while free.any():
+    def solve(free: NDArray[np.bool_]) -> tuple[Array, Array, Array]:
+        """Return every parameter's value, standard deviation and resolution."""
+        values = prior.copy()
+        deviations, resolutions = np.full((2, count), np.inf)
         rest = target - regressor[:, ~free] @ prior[~free]
-        lower = np.where(np.arange(count) < MOMENTS, -np.inf, 0.0)[free]
-        fitted, deviations = _fit(regressor[:, free], rest, joint, step, lower)
-        size = np.maximum(np.maximum(abs(fitted), abs(prior[free])), least[free])
+        values[free], deviations[free] = _fit(regressor[:, free], rest, joint, step, lower[free])
         # However many samples there are, a signal below the drive's resolution proves nothing.
-        signal = size / _spread(regressor[:, free] / step[:, None]) / np.sqrt(target.size / 3)
-        doubt = np.maximum(deviations / size / MOST_UNCERTAINTY, 1.0 / signal)
-        if doubt.max() <= 1.0:
-            values, spread = prior.copy(), np.full(count, np.inf)
-            values[free], spread[free] = fitted, deviations
-            return Estimate(values, spread)
-        free[np.flatnonzero(free)[doubt.argmax()]] = False
-    return Estimate(prior, np.full(count, np.inf))
+        resolutions[free] = _spread(regressor[:, free] / step[:, None]) * np.sqrt(target.size / 3)
+        return values, deviations, resolutions
+
+    def doubts(values: Array, deviations: Array, resolutions: Array) -> Array:
+        """Return a number for each parameter, which is above 1 if it is poorly excited."""
+        size = np.maximum(abs(values), least)
+        return np.array(np.maximum(deviations / MOST_UNCERTAINTY, resolutions) / size)
+
+    free = ~is_offset
+    free[OFFSETS] = motion.sliding.any(axis=0)
+    first_values, first_deviations, first_resolutions = solution = solve(free)
+    # A moment that is uncertain only because of the offsets is treated as they are. If it were
+    # fixed, its error would pass into the other moments, which would still seem certain.
+    hidden = (doubts(*solution) > 1.0) & (doubts(*solve(~is_offset)) <= 1.0)
+    hidden[MOMENTS:] = False
+    while (doubt := np.where(free & ~is_offset & ~hidden, doubts(*solution), 0.0)).max() > 1.0:
+        free[doubt.argmax()] = False
+        solution = solve(free)
+    values, deviations, _ = solution
+    # Once a moment or a friction is fixed, an offset takes up its error and only seems certain. So
+    # an offset is judged by the first fit, which fixed none, and by how far it has moved since.
+    widened = np.hypot(first_deviations, values - first_values)
+    deviations = np.where(is_offset, widened, deviations)
+    unknown = hidden | (is_offset & (doubts(values, deviations, first_resolutions) > 1.0))
+    return Estimate(np.where(unknown, prior, values), np.where(unknown, np.inf, deviations), values)
 
 
 def _fit(

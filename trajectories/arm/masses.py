@@ -8,7 +8,15 @@ from dataclasses import replace
 import numpy as np
 from scipy.optimize import least_squares
 
-from trajectories.arm.identification import MOMENTS, Array, base_parameters, with_friction
+from trajectories.arm.identification import (
+    FRICTION,
+    MOMENTS,
+    OFFSETS,
+    Array,
+    base_parameters,
+    with_friction,
+    with_offsets,
+)
 from trajectories.arm.model import Arm, Link
 
 MOST_CHANGE = 20.0  # the factor by which a mass or an inertia may differ from the file's
@@ -60,7 +68,8 @@ def realise(arm: Arm, parameters: Array) -> Arm:
             f"no arm with positive masses and inertias within a factor of {MOST_CHANGE:g} of the "
             "file's has the moments that were measured"
         )
-    return with_friction(_changed(arm, changes), parameters[MOMENTS:].tolist())
+    found = with_friction(_changed(arm, changes), parameters[FRICTION].tolist())
+    return with_offsets(found, parameters[OFFSETS].tolist())
 
 
 def _changed(arm: Arm, changes: Array) -> Arm:

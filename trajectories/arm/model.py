@@ -32,6 +32,7 @@ class Joint:
     geared_inertia: float  # kg·m², what a gearbox adds: (ratio² - 1) × rotor; 0 for direct drive
     viscous_friction: float  # N·m per rad/s
     coulomb_friction: float  # N·m
+    torque_offset: float = 0.0  # N·m that the drive reports beyond the true torque
 
 
 @dataclass(frozen=True, slots=True)

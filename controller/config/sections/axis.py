@@ -116,6 +116,8 @@ class JointTable(AxisTable):
     """At the joint."""
     coulomb_friction_nm: float = Field(0, ge=0, le=1000)
     """At the joint."""
+    torque_offset_nm: float = Field(0, ge=-1000, le=1000)
+    """At the joint: what the drive reports beyond the true torque."""
     min_deg: float = Field(ge=-360, le=360)
     """The joint's lower limit."""
     max_deg: float = Field(ge=-360, le=360)
@@ -135,6 +137,7 @@ class JointTable(AxisTable):
             geared_inertia=(self.gear_ratio**2 - 1) * self.rotor_inertia_kg_m2,
             viscous_friction=self.viscous_friction_nm_s_rad,
             coulomb_friction=self.coulomb_friction_nm,
+            torque_offset=self.torque_offset_nm,
         )
 
 

@@ -3,6 +3,7 @@ import os
 import re
 from dataclasses import replace
 
+import numpy as np
 import pytest
 from typer.testing import CliRunner
 
@@ -11,9 +12,12 @@ from controller.config import ConfigError, load_machine
 from controller.identify.errors import IdentifyError
 from controller.identify.fit import fit
 from controller.identify.rewrite import write_keys
+from controller.identify.summary import summarise, summary_text
 from controller.identify.traces import motion_in_trace
 from hil_sim.cli.main import app as fillsim
-from trajectories.arm.identification import base_parameters
+from hil_sim.identification import misread
+from tests.trajectories.test_identification import measured, swinging
+from trajectories.arm.identification import OFFSETS, base_parameters, with_offsets
 
 SCENARIO = """
 duration_s = 8
@@ -57,6 +61,49 @@ def test_a_production_trace_is_written_only_on_request(machine, trace, config):
     changed = set(before.splitlines()) - set(after.splitlines())
     assert all(re.search("mass|inertia|friction|published", line) for line in changed)
     assert len(after.splitlines()) == len(before.splitlines())
+
+
+def test_offsets_that_a_short_trace_cannot_show_do_not_spoil_the_masses(machine, trace):
+    motion = motion_in_trace(trace, machine)  # Here j2 and j3 each turn only one way.
+    result = fit(None, replace(motion, torque=motion.torque + np.array([0.0, -1.5, 0.03])))
+    assert not result.estimate.excited[OFFSETS][1:].any()
+    found, was = base_parameters(result.machine.arm), base_parameters(machine.arm)
+    assert found[:3] == pytest.approx(0.8 * was[:3], rel=0.02)
+
+
+def test_offsets_are_reported_and_written_and_a_huge_one_is_refused(machine, recipe, config):
+    motion, offsets = measured(machine.arm, np.random.default_rng(0)), [2.0, -0.6, 0.02]
+    biased = replace(motion, torque=motion.torque + offsets)
+    result = fit(config, biased)
+    summary = summarise(machine, recipe, result, biased, None)
+    assert summary["unknown_offsets"] == []
+    assert re.search(r"j2 torque offset +0 +-0\.\d+ +0\.\d+  N·m", summary_text(summary))
+    write_keys(config, config, result.keys)
+    found = base_parameters(load_machine(config).arm)
+    assert found[OFFSETS] == pytest.approx(offsets, rel=0.02)
+    assert found[:6] == pytest.approx(base_parameters(machine.arm)[:6], rel=0.005)
+    assert len(re.findall(r"torque_offset_nm = \S+  # identified\n", config.read_text())) == 3
+    with pytest.raises(IdentifyError, match="j2 would have a torque offset of 5"):
+        fit(None, replace(motion, torque=motion.torque + np.array([0.0, 5.2, 0.0])))
+
+
+def test_an_unknown_offset_is_named_and_not_written(machine, recipe):
+    true = with_offsets(machine.arm, [6.0, 0.0, 0.0])
+    motion = swinging(true, np.random.default_rng(0), 0.03)
+    result = fit(None, motion)
+    assert ("axis", "j1", "torque_offset_nm") not in result.keys
+    summary = summarise(machine, recipe, result, motion, None)
+    assert "j1" in summary["unknown_offsets"]
+    assert "j1 torque offset" in summary["poorly_excited"]
+    assert "cannot tell the torque offset of j1" in summary_text(summary)
+
+
+def test_the_simulated_offset_is_a_share_of_rated_torque_within_a_range(machine):
+    motion = swinging(machine.arm, np.random.default_rng(0), 0.1)
+    added = misread(motion, machine, 0.05).torque - motion.torque
+    assert np.allclose(added, [2.0, 0.75, 0.016])
+    result = CliRunner().invoke(fillsim, ["identify", "--torque-offset", "nan"])
+    assert (result.exit_code, "--torque-offset nan: out of range" in result.stderr) == (2, True)
 
 
 def test_a_trace_of_another_arm_or_of_a_fault_is_refused(machine, trace):
