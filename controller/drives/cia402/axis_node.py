@@ -34,6 +34,7 @@ _PROBED: Final = (o.RISING_EDGES, o.RISING_LATCH, o.FALLING_EDGES, o.FALLING_LAT
 _ENABLED: Final = DriveState.ENABLED
 _FAULT: Final = DriveState.FAULT
 _ON: Final = Power.ON
+_BRAKE_OUTPUT: Final = o.BRAKE_OUTPUT
 
 
 class AxisNode(Node):
@@ -49,8 +50,8 @@ class AxisNode(Node):
         self._per_newton_metre = thousandths_per_newton_metre(axis)
         self._commands = Commands(duty, axis, self.plan)
         self._power = Sequencer(axis, duty.loop)
-        self._sample_codec = Struct("")
-        self._measures_torque = False
+        self._unpack_sample = Struct("").unpack
+        self._measures_torque = self._polls_position = False
         self._stepped_status = UNKNOWN
         self._hold = 0  # counts
         self._origin = CountOrigin()
@@ -74,8 +75,9 @@ class AxisNode(Node):
         self._commands = Commands(self.duty, self._axis, plan)
         self._power.follow_in(plan.mode)
         self._measures_torque = plan.pdo_with(o.TORQUE, o.CURRENT) is not None
+        self._polls_position = plan.polled_position
         if pdo := plan.pdo_with(*_SAMPLED):
-            self._sample_codec = pdo.codec(_SAMPLED)
+            self._unpack_sample = pdo.codec(_SAMPLED).unpack
             self._listen(pdo, self._on_sample if plan.profile == "drive" else self._on_position)
         self.probe = None
         if pdo := plan.pdo_with(*_PROBED):
@@ -84,14 +86,14 @@ class AxisNode(Node):
             self._listen(pdo, self.probe.on_frame)
 
     def _on_sample(self, data: bytes) -> None:
-        fields = self._sample_codec.unpack(data)
+        fields = self._unpack_sample(data)
         self.samples.arrived.append(fields if self._measures_torque else (*fields, 0))
 
     def _on_position(self, data: bytes) -> None:
-        self.samples.arrived.append((0, *self._sample_codec.unpack(data), 0))
+        self.samples.arrived.append((0, *self._unpack_sample(data), 0))
 
     def _on_sdo(self, data: bytes) -> None:
-        found = value_read(data) if self.started and self.plan.polled_position else None
+        found = value_read(data) if self.started and self._polls_position else None
         if found and found[0] == o.ENCODER_POSITION.key:
             self.samples.arrived.append((0, found[1], 0))
         else:
@@ -181,7 +183,7 @@ class AxisNode(Node):
             self._write_in_transition(now, setpoint, setpoints.valves, out)
 
     def _outputs(self, valves: int) -> int:
-        brake = o.BRAKE_OUTPUT if self._power.release_brake else 0
+        brake = _BRAKE_OUTPUT if self._power.release_brake else 0
         return brake if self.valves is None else brake | self.valves.command(valves)
 
     def _follow(self, setpoint: AxisSetpoint, outputs: int, out: Outbox) -> None:
@@ -258,13 +260,13 @@ class AxisNode(Node):
             self.fail(f"does not change to mode {mode} in {o.MODE_SHOWN}")
 
     def after_sync(self, now: float, sent: list[Frame]) -> None:
-        self.samples.owed.append(now)
-        self.samples.unanswered += 1
+        self.samples.expect(now)
         if self.probe is not None:
             self.probe.unanswered += 1
-        if self.plan.polled_position and self.started:
+        if self._polls_position and self.started:
             sent.append(request_frame(self.duty.node_id, Request(o.ENCODER_POSITION)))
-        Node.after_sync(self, now, sent)
+        if self.inputs is not None or self.valves is not None:
+            Node.after_sync(self, now, sent)
 
     def forget_syncs(self) -> None:
         super().forget_syncs()

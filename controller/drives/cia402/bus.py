@@ -31,6 +31,8 @@ class Bus:
             Node(duty, traffic) if duty.axis is None else AxisNode(duty, duty.axis, traffic)
             for duty in duties
         ]
+        self._out = Outbox()
+        self._buffer_frames = port.buffer_frames
         self._period = loop.period
         self._heartbeat_period = loop.watchdog / HEARTBEATS_PER_WATCHDOG
         self._heartbeat_due = -math.inf
@@ -65,8 +67,8 @@ class Bus:
             route = routes.get(can_id)
             if route is None:
                 continue
-            if len(data) == route[0]:
-                for handler in route[1]:
+            if len(data) == route.length:
+                for handler in route.handlers:
                     handler(data)
             else:
                 self.tally.bad += 1
@@ -101,33 +103,43 @@ class Bus:
                 self._connect()
         if self._can.problem:
             return
-        out = Outbox()
         for node in self.nodes:
-            node.write(now, setpoints, out)
-        frames = out.first + out.last
+            node.write(now, setpoints, self._out)
+        frames = self._out.take()
         if len(self._pings) >= _PINGS or self._ping():
             frames.append(_SYNC)
-            self._traffic.sync_times.append(now)
+            self._traffic.note_sync(now)
             for node in self.nodes:
                 node.after_sync(now, frames)
         if now >= self._heartbeat_due:
             self._heartbeat_due = now + self._heartbeat_period - self._period / 2
-            frames += self._lifelines()
-            self._traffic.lifeline_times.append(now)
+            frames.extend(self._lifelines())
+            self._traffic.note_lifeline(now)
             for node in self.nodes:
                 node.expect_heartbeat()
+        for node in self.nodes:
+            if node.sdo.busy or not node.online:
+                self._let_talk(frames)
+                break
+        self._can.send(frames)
+
+    def _let_talk(self, frames: list[Frame]) -> None:
         # A node may add two frames. The first one always may, or set-up could wait for ever.
-        room = max(self._port.buffer_frames - 2, len(frames))
+        room = max(self._buffer_frames - 2, len(frames))
         for node in self.nodes:
             if (node.sdo.busy or not node.online) and len(frames) <= room:
                 node.talk(frames)
-        self._can.send(frames)
 
     def _lifelines(self) -> list[Frame]:
         """The heartbeats and node guarding requests that keep the nodes' watchdogs from acting."""
-        wanted = dict.fromkeys(node.plan.lifeline for node in self.nodes)
-        withheld = [node.plan.lifeline for node in self.nodes if node.withholds_lifeline]
-        return [frame for frame in wanted if frame is not None and frame not in withheld]
+        wanted: list[Frame] = []
+        for node in self.nodes:
+            if (frame := node.plan.lifeline) is not None and frame not in wanted:
+                wanted.append(frame)
+        for node in self.nodes:
+            if node.withholds_lifeline and (frame := node.plan.lifeline) in wanted:
+                wanted.remove(frame)
+        return wanted
 
     def _ping(self) -> bool:
         """Whether to send a SYNC while the latency is still being learnt."""
@@ -149,7 +161,7 @@ class Bus:
         stop = [*out.first, _SYNC]
         farewells = [frame for node in self.nodes for frame in node.farewell()]
         # A frame may be lost, so the stop is repeated as often as one write has room for it.
-        repeats = (self._port.buffer_frames - len(farewells)) // len(stop)
+        repeats = (self._buffer_frames - len(farewells)) // len(stop)
         self._can.send(stop * max(1, min(repeats, CONFIRMATIONS)) + farewells)
         self._can.close()
         for node in self.nodes:

@@ -3,12 +3,14 @@
 import math
 from collections.abc import Callable
 from operator import itemgetter
+from struct import Struct
 from typing import Any, Final
 
 from controller.drives.cia402 import objects as o
 from controller.drives.cia402.duty import Duty
 from controller.drives.cia402.filters import COUNTER_MASK, HALF_WRAP
 from controller.drives.cia402.frames import Frame
+from controller.drives.cia402.pdos import Pdo
 from controller.drives.cia402.plan import Plan
 from controller.machine import Axis
 
@@ -36,6 +38,22 @@ class Outbox:
         self.first: list[Frame] = []
         self.last: list[Frame] = []
 
+    def take(self) -> list[Frame]:
+        """Return the frames in their order, and start afresh."""
+        frames = self.first
+        frames.extend(self.last)
+        self.first, self.last = [], []
+        return frames
+
+
+class _Part:
+    """The bytes that one PDO carries, out of all that a drive is sent in a tick."""
+
+    def __init__(self, pdo: Pdo, start: int) -> None:
+        self.can_id = pdo.can_id
+        self.start, self.end = start, start + pdo.size
+        self.only_offsets = set(pdo.entries) <= _OFFSETS
+
 
 def thousandths_per_newton_metre(axis: Axis) -> float:
     """A drive's torques are in thousandths of rated torque, and have the sign of its counts."""
@@ -43,19 +61,22 @@ def thousandths_per_newton_metre(axis: Axis) -> float:
 
 
 class Commands:
+    """The values of all its PDOs are packed at once, and then cut into frames."""
+
     def __init__(self, duty: Duty, axis: Axis, plan: Plan) -> None:
         self._per_rad_s = axis.drive.counts_per_rad / plan.velocity_unit
         self._per_newton_metre = thousandths_per_newton_metre(axis)
         self._max_torque = min(0x7FFF, round(axis.drive.torque_limit * abs(self._per_newton_metre)))
         self._idle, self._output_mask = duty.idle_outputs, duty.output_mask
-        self._pdos: list[tuple[int, Callable[..., bytes], Callable[[Any], Any], bool]] = []
+        self._parts: list[_Part] = []
         for pdo in plan.rpdos:
-            places = [_PLACES[entry] for entry in pdo.entries]
-            pick = (
-                itemgetter(*places) if places[1:] else itemgetter(slice(places[0], places[0] + 1))
-            )
-            only_offsets = set(pdo.entries) <= _OFFSETS
-            self._pdos.append((pdo.can_id, pdo.codec(pdo.entries).pack, pick, only_offsets))
+            self._parts.append(_Part(pdo, self._parts[-1].end if self._parts else 0))
+        entries = [entry for pdo in plan.rpdos for entry in pdo.entries]
+        self._pack = Struct("<" + "".join(entry.code for entry in entries)).pack
+        places = [_PLACES[entry] for entry in entries]
+        # With fewer than two places, only a slice makes `itemgetter` return a tuple.
+        few = slice(places[0], places[0] + 1) if places else slice(0)
+        self._pick: Callable[[Any], Any] = itemgetter(*places) if places[1:] else itemgetter(few)
 
     def send(
         self, out: Outbox, controlword: int, target: int, velocity: float, torque: float, on: int
@@ -68,6 +89,7 @@ class Commands:
         if abs(share) > self._max_torque:
             share = self._max_torque if share > 0 else -self._max_torque
         levels = (on ^ self._idle) & self._output_mask
-        values = (controlword, target & COUNTER_MASK, share, speed, levels)
-        for can_id, pack, pick, only_offsets in self._pdos:
-            (out.last if only_offsets else out.first).append((can_id, pack(*pick(values))))
+        data = self._pack(*self._pick((controlword, target & COUNTER_MASK, share, speed, levels)))
+        for part in self._parts:
+            frames = out.last if part.only_offsets else out.first
+            frames.append((part.can_id, data[part.start : part.end]))

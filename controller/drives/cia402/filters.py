@@ -46,17 +46,16 @@ class Despike:
 
     def __init__(self, tolerance: int) -> None:
         self._tolerance = tolerance
-        self._recent = deque([0] * 5, maxlen=5)
-        self._last = 0
+        self._last = self._second = self._third = self._fourth = 0  # the newest first
 
     def filter(self, value: int) -> int:
         """A jump is believed if it continues the slope of the two values before it."""
-        last, self._last = self._last, value
-        self._recent.append(value)
-        if abs(value - last) <= self._tolerance:
-            return value
-        in_line = abs(value - 2 * last + self._recent[2]) <= self._tolerance
-        return value if in_line else sorted(self._recent)[2]
+        last, second, passed = self._last, self._second, value
+        if abs(value - last) > self._tolerance and abs(value - 2 * last + second) > self._tolerance:
+            passed = sorted([value, last, second, self._third, self._fourth])[2]
+        self._fourth, self._third = self._third, second
+        self._second, self._last = last, value
+        return passed
 
 
 class PositionFilter:

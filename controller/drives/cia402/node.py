@@ -16,7 +16,7 @@ from controller.drives.cia402.plan import Finding, Plan
 from controller.drives.cia402.samples import CONFIRMATIONS
 from controller.drives.cia402.sdo import Procedure, Request, SdoClient, request_frame, value_read
 from controller.drives.cia402.setup import SetUp
-from controller.drives.cia402.traffic import Handler, Traffic
+from controller.drives.cia402.traffic import Handler, Route, Traffic
 from controller.drives.cia402.valves import Valves
 from controller.drives.interface import PROBLEM_SEPARATOR, Feedback, Setpoints
 from controller.machine import HEARTBEATS_PER_WATCHDOG
@@ -53,9 +53,9 @@ class Node:
         self._ticks = 0  # since it was started, or since it failed
         self._said: set[str] = set()
         node_id = duty.node_id
-        traffic.routes[frames.HEARTBEAT + node_id] = (1, [self._on_heartbeat])
-        traffic.routes[frames.EMCY + node_id] = (8, [self._on_emergency])
-        traffic.routes[frames.SDO_REPLY + node_id] = (8, [self._on_sdo])
+        traffic.routes[frames.HEARTBEAT + node_id] = Route(1, [self._on_heartbeat])
+        traffic.routes[frames.EMCY + node_id] = Route(8, [self._on_emergency])
+        traffic.routes[frames.SDO_REPLY + node_id] = Route(8, [self._on_sdo])
 
     # Set-up
 
@@ -100,7 +100,7 @@ class Node:
             self._listen(pdo, self.inputs.on_frame)
 
     def _listen(self, pdo: Pdo, handler: Handler) -> None:
-        self._traffic.routes.setdefault(pdo.can_id, (pdo.size, []))[1].append(handler)
+        self._traffic.routes.setdefault(pdo.can_id, Route(pdo.size, [])).handlers.append(handler)
 
     # Supervision
 
@@ -169,17 +169,18 @@ class Node:
             self.fail("has stopped sending heartbeats")
 
     def read(self, feedback: Feedback) -> None:
-        self._supervise()
-        if self.online and self.inputs is not None:
-            self.inputs.report(feedback)
-
-    def _supervise(self) -> None:
         if self.online:
             if self._unanswered() > CONFIRMATIONS or self._odd_heartbeats:
                 self._check_answers()
             if self.valves is not None:
                 self._check_valves(self.valves)
-        elif self.forcing_ticks:
+        else:
+            self._supervise_offline()
+        if self.inputs is not None and self.online:
+            self.inputs.report(feedback)
+
+    def _supervise_offline(self) -> None:
+        if self.forcing_ticks:
             shut = self._nmt_state in (BOOT_UP, STOPPED) and self.plan.profile == "io"
             self.forcing_ticks = 0 if shut else self.forcing_ticks - 1
         elif self.started and not self.problem:

@@ -24,6 +24,7 @@ class CanPort:
         self.problem = "closed"
         self._port = port
         self._open_stream = open_stream
+        self._buffer_frames = port.buffer_frames
         self._reopen_ticks = round(_REOPEN_AFTER / period)
         self._stream: ByteStream | None = None
         self._codec: SlcanCodec | SocketCanCodec = SocketCanCodec(self.tally)
@@ -68,10 +69,11 @@ class CanPort:
             if self._unheard_ticks % self._reopen_ticks == 0:
                 opening = self._codec.opening()
             self._unheard_ticks += 1
-        most = self._port.buffer_frames
-        self._write(opening + self._codec.encode(frames[:most]))
-        for start in range(most, len(frames), most):
-            self._write(self._codec.encode(frames[start : start + most]))
+        most = self._buffer_frames
+        while len(frames) > most:
+            self._write(opening + self._codec.encode(frames[:most]))
+            opening, frames = b"", frames[most:]
+        self._write(opening + self._codec.encode(frames))
 
     def _write(self, data: bytes) -> None:
         if self._stream is None:

@@ -1,7 +1,6 @@
 """Turns a drive's sample PDOs into a position, a torque and the time that they were taken."""
 
 import math
-from collections import deque
 from typing import Final
 
 from controller.drives.cia402.filters import WRAP, Debounce, Despike, PositionFilter, unwrap
@@ -17,6 +16,7 @@ _USUAL_ACCELERATION: Final = 20.0  # rad/s²; the position filter adapts to high
 _TORQUE_TOLERANCE: Final = 50  # thousandths of rated torque
 _GARBLED_TORQUE: Final = 1000  # A spike of more than the rated torque counts as a bad frame.
 _MAX_LATE_READS: Final = 8
+_MAX_OWED: Final = 256  # SYNCs
 # For this many reads after a burst of frames, a valid sample may have been given the wrong time.
 _SETTLING_READS: Final = 8
 
@@ -35,7 +35,7 @@ class Samples:
             max_speed=axis.motor.max_speed * scale,
         )
         self.arrived: list[tuple[int, ...]] = []  # samples received in this read
-        self.owed: deque[float] = deque(maxlen=256)  # tick times of the unanswered SYNCs
+        self.owed: list[float] = []  # tick times of the unanswered SYNCs
         self.unanswered = 0  # SYNCs since the last good sample
         self.counts = self._zero = axis.drive.zero_counts
         self.torque = 0
@@ -64,6 +64,13 @@ class Samples:
         self.track.position += counts - self.counts
         self.counts = counts
 
+    def expect(self, now: float) -> None:
+        """A SYNC is sent in this tick."""
+        self.unanswered += 1
+        self.owed.append(now)
+        if len(self.owed) > _MAX_OWED:
+            del self.owed[0]
+
     def take(self, latency: int) -> None:
         """Process the samples that have arrived.
 
@@ -74,10 +81,10 @@ class Samples:
         while arrived:
             status, counts, torque = arrived.pop(0)
             counts = unwrap(counts, self.counts, self._span)
-            out_of_step = arrived or self._unsettled or len(owed) != latency + 1
-            if out_of_step and not self._find_sync(latency, counts):
+            in_step = not arrived and not self._unsettled and len(owed) == latency + 1
+            if not in_step and not self._find_sync(latency, counts):
                 continue
-            at = owed.popleft()
+            at = owed.pop(0)
             refused = track.refused
             if not track.accept(at, counts):
                 continue
@@ -125,5 +132,4 @@ class Samples:
         self._late_reads = self._late_reads + 1 if lost < overdue else 0
         if self.status.value != UNKNOWN:
             self._tally.lost += lost
-        for _ in range(lost):
-            owed.popleft()
+        del owed[:lost]

@@ -78,6 +78,7 @@ class SdoClient:
     """Time is counted in ticks, so that a stall of the host is not held against the device."""
 
     def __init__(self, node_id: int, period: float) -> None:
+        self.busy = False  # True while a transfer is under way.
         self.timed_out = False
         self.transfers = 0  # that the present procedure has completed
         self._node_id = node_id
@@ -88,10 +89,6 @@ class SdoClient:
         self._ticks = self._waited = 0  # in this transfer, and since its last frame was first sent
         self._text: bytes | None = None  # the segments so far of a long object
         self._toggle = 0
-
-    @property
-    def busy(self) -> bool:
-        return self._request is not None
 
     @property
     def unanswered(self) -> bool:
@@ -161,5 +158,5 @@ class SdoClient:
             self.cancel()
 
     def _begin(self, request: Request | None) -> None:
-        self._request, self._text = request, None
+        self._request, self._text, self.busy = request, None, request is not None
         self._ticks = self._waited = 0

@@ -1,7 +1,7 @@
 """SLCAN: CAN frames as lines of text. It has no checksum, so a valid line may still be wrong."""
 
+import binascii
 import re
-from binascii import hexlify, unhexlify
 from typing import Final
 
 from controller.drives.cia402.frames import REMOTE, Frame, Tally
@@ -16,43 +16,48 @@ LONGEST_LINE: Final = 32
 
 _UPPER_HEX: Final = bytes.maketrans(b"abcdef", b"ABCDEF")  # Some adapters take no other.
 _ACKNOWLEDGEMENTS: Final = (b"", b"z", b"Z")
-_HEADER: Final = re.compile(rb"t[0-7][0-9A-Fa-f]{2}[0-8]")
 _REMOTE_FRAME: Final = re.compile(rb"r[0-7][0-9A-Fa-f]{2}[0-8]")
 _EXTENDED_FRAME: Final = re.compile(rb"[TR][01][0-9A-Fa-f]{7}[0-8][0-9A-Fa-f]*")
 _STAMPED_FRAME: Final = re.compile(rb"t[0-7][0-9A-Fa-f]{2}([0-8])([0-9A-Fa-f]+)")
-# A bus uses few different headers, and making or parsing one is slow, so each is remembered.
-_headers: Final[dict[bytes, tuple[int, int]]] = {}  # the id and the length in each
-_written_headers: Final[dict[int, bytes]] = {}
+_STANDARD_IDS: Final = 0x800
+# A frame's header is looked up by its length and its id, since formatting one is slow.
+_HEADERS: Final = [
+    [b"t%03X%d" % (can_id, length) for can_id in range(_STANDARD_IDS)] for length in range(9)
+]
+# Bytes are searched faster for one code than for a string of length one.
+_FRAME_CODE: Final = ord("t")
+_LINE_FEED_CODE: Final = ord("\n")
+_REFUSAL_CODE: Final = ord(REFUSAL)
+_hexlify: Final = binascii.hexlify
+_unhexlify: Final = binascii.unhexlify
 
 
 def encode(frames: list[Frame]) -> bytes:
     lines = []
     for can_id, data in frames:
-        key = 16 * can_id + len(data)
-        header = _written_headers.get(key)
-        if header is None:
-            kind = b"t" if can_id < REMOTE else b"r"
-            header = _written_headers[key] = b"%b%03X%d" % (kind, can_id % REMOTE, len(data))
-        lines.append(header + hexlify(data) if can_id < REMOTE else header)
+        if can_id < _STANDARD_IDS:
+            lines.append(_HEADERS[len(data)][can_id] + _hexlify(data))
+        else:
+            lines.append(b"r%03X%d" % (can_id % REMOTE, len(data)))
     lines.append(b"")
     return b"\r".join(lines).translate(_UPPER_HEX)
 
 
 def decode(line: bytes) -> Frame | None:
     """The standard frame in a line, or None for any other line."""
-    header = line[:HEADER]
-    known = _headers.get(header)
-    if known is None:
-        if _REMOTE_FRAME.fullmatch(line):
-            return REMOTE | int(line[1:4], 16), bytes(int(line[4:]))
-        if not _HEADER.fullmatch(header):
-            return None
-        known = _headers[header] = (int(header[1:4], 16), int(header[4:]))
+    if len(line) < HEADER:
+        return None
+    if line[0] != _FRAME_CODE:
+        remote = _REMOTE_FRAME.fullmatch(line)
+        return (REMOTE | int(line[1:4], 16), bytes(int(line[4:]))) if remote else None
     try:
-        data = unhexlify(line[HEADER:])
+        # The three digits of the id and the one of the length make the first two bytes.
+        raw = _unhexlify(line[1:])
     except ValueError:
         return None
-    return (known[0], data) if len(data) == known[1] else None
+    header, data = raw[0] * 256 + raw[1], raw[2:]
+    can_id, length = header >> 4, header & 0xF
+    return (can_id, data) if len(data) == length <= 8 and can_id < _STANDARD_IDS else None
 
 
 class Lines:
@@ -62,9 +67,14 @@ class Lines:
         self._tail = b""
 
     def feed(self, data: bytes) -> list[bytes]:
-        lines = (self._tail + data).replace(b"\n", b"").split(b"\r")
+        if self._tail:
+            data = self._tail + data
+        if _LINE_FEED_CODE in data:
+            data = data.replace(b"\n", b"")
+        lines = data.split(b"\r")
+        tail = lines.pop()
         # What is cut off belongs to a line that is too long to be valid anyway.
-        self._tail = lines.pop()[:LONGEST_LINE]
+        self._tail = tail[:LONGEST_LINE] if tail else tail
         return lines
 
 
@@ -87,7 +97,7 @@ class SlcanCodec:
         return encode(frames)
 
     def decode(self, data: bytes) -> list[Frame]:
-        if REFUSAL in data:
+        if _REFUSAL_CODE in data:
             # Until a frame has come, a refusal may answer the opening commands, and is harmless.
             self._tally.refused += data.count(REFUSAL) if self._heard else 0
             data = data.replace(REFUSAL, b"")  # It has no CR, and would spoil the next line.

@@ -9,15 +9,24 @@ from controller.machine import Port
 Handler = Callable[[bytes], None]
 
 
+class Route:
+    """The length that the frames of one CAN id must have, and the handlers that want them."""
+
+    def __init__(self, length: int, handlers: list[Handler]) -> None:
+        self.length = length
+        self.handlers = handlers
+
+
 class Traffic:
     def __init__(self, port: Port, tally: Tally) -> None:
         self.port = port
         self.tally = tally
-        # For each CAN id, the frame's length and the handlers that want it.
-        self.routes: dict[int, tuple[int, list[Handler]]] = {}
+        self.routes: dict[int, Route] = {}  # by CAN id
         self.latency = 0  # ticks beyond the first that an answer usually takes
         self.sync_times: deque[float] = deque([-1.0], maxlen=256)  # tick times, the newest last
         self.lifeline_times: deque[float] = deque([-1.0], maxlen=32)  # those of our heartbeats
+        self.note_sync: Callable[[float], None] = self.sync_times.append
+        self.note_lifeline: Callable[[float], None] = self.lifeline_times.append
 
     def sync_time(self, ago: int) -> float:
         """The tick time of the SYNC that was sent this many before the newest."""
