@@ -27,28 +27,30 @@ class Adapter(ABC):
         self.garble = 0.0  # The same for damage, which changes a frame only on a true UART.
         self.refuses_all = self.refuses_valves = False  # of the host's frames
         self.network = network
-        self._port, self._rng, self._quirks = port, rng, quirks
+        self._port, self._rng = port, rng
+        self._buffer_bytes, self._sync_overtakes = quirks.buffer_bytes, quirks.sync_overtakes
+        self._reports_refusals, self._line_feeds = quirks.reports_refusals, quirks.line_feeds
 
     def receive(self, now: float, data: bytes) -> bool:
         """Take bytes from the host. It returns False if the host's write is to fail as full."""
         if self.silent or self.unplugged:
             return True
         frames, refused = self._frames_from_host(data), 0
-        if self.refuses_all or self.refuses_valves or self._quirks.buffer_bytes:
+        if self.refuses_all or self.refuses_valves or self._buffer_bytes:
             taken = self._without_refused(frames)
             frames, refused = taken, len(frames) - len(taken)
-        if self._quirks.sync_overtakes and SYNC in frames:
+        if self._sync_overtakes and SYNC in frames:
             place = frames.index(SYNC)
-            frames.insert(max(0, place - self._quirks.sync_overtakes), frames.pop(place))
+            frames.insert(max(0, place - self._sync_overtakes), frames.pop(place))
         self.network.deliver(now, frames)
-        return not (refused and self._quirks.reports_refusals) or self._report_refusals(refused)
+        return not (refused and self._reports_refusals) or self._report_refusals(refused)
 
     def _without_refused(self, frames: list[Frame]) -> list[Frame]:
         taken, size = [], 0
         for frame in frames:
             size += len(slcan.encode([frame]))
             valves = self.refuses_valves and self.network.carries_valves(frame[0])
-            if not (self.refuses_all or valves or size > (self._quirks.buffer_bytes or size)):
+            if not (self.refuses_all or valves or size > (self._buffer_bytes or size)):
                 taken.append(frame)
         return taken
 
@@ -126,8 +128,9 @@ class SlcanAdapter(Adapter):
         data = slcan.encode(frames) if self._on_bus else b""
         if self.loss or self.garble:
             data = b"".join(line + b"\r" for line in self._spoil(data.split(b"\r")[:-1]))
-        data, self._replies = self._replies + data, b""
-        return data.replace(b"\r", b"\r\n") if self._quirks.line_feeds else data
+        if self._replies:
+            data, self._replies = self._replies + data, b""
+        return data.replace(b"\r", b"\r\n") if self._line_feeds else data
 
     def _report_refusals(self, count: int) -> bool:
         self._reply(slcan.REFUSAL * count)

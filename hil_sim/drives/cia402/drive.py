@@ -27,7 +27,8 @@ _TORQUE_LIMITS: Final = (
     od.POSITIVE_TORQUE_LIMIT,
     od.NEGATIVE_TORQUE_LIMIT,
 )
-_TARGETS: Final = {od.CSP: od.TARGET, od.INTERPOLATED: od.INTERPOLATION_TARGET}
+_CSP: Final = od.CSP
+_INTERPOLATED: Final = od.INTERPOLATED
 _RARELY_MAPPED: Final = {
     *(od.INPUTS, od.VELOCITY, od.PROBE_STATUS, od.PROBE_POSITION, od.PROBE_EDGES),
     *(od.PROBE_FALLING_POSITION, od.PROBE_FALLING_EDGES),
@@ -51,7 +52,9 @@ class Drive(Device):
         self._terminals = -1 if quirks.outputs > 16 else (1 << 16 + quirks.outputs) - 0xFFFF - 1 | 1
         self._obeyed = self._edges_seen = 0
         self._homing = self._homing_failed = self._samples_all = self._offset_mapped = False
+        self._mode = 0  # the one in force, which 0x6061 shows
         self._mode_due = math.inf
+        self._following_bit = 0x1000 if quirks.sets_bit_12 else 0
         self._commission()
 
     def _commission(self) -> None:
@@ -107,7 +110,7 @@ class Drive(Device):
         if self._ours and self._servo.powered:
             self._servo.disable()
         self._state, self._after_stop, self._mode_due = DISABLED, None, math.inf
-        self._obeyed = 0
+        self._obeyed, self._mode = 0, self.values[od.MODE_SHOWN]
         self._homing = False
         self.motion.set_units(self.values[od.POSITION_UNIT], self.values[od.VELOCITY_UNIT])
         self._outputs_off()
@@ -166,7 +169,8 @@ class Drive(Device):
             self._state = DISABLED
 
     def _show_mode(self, now: float) -> None:
-        self.values[od.MODE_SHOWN], self._mode_due = self.values[od.MODE], math.inf
+        self._mode = self.values[od.MODE_SHOWN] = self.values[od.MODE]
+        self._mode_due = math.inf
         self._homing = self._homing_failed = False
         self.motion.hold(now)
 
@@ -174,7 +178,7 @@ class Drive(Device):
         values = self.values
         if key == od.CONTROLWORD:
             self._obey(now, values[key])
-        elif key == od.MODE and values[key] == values[od.MODE_SHOWN]:
+        elif key == od.MODE and values[key] == self._mode:
             self._mode_due = math.inf
         elif key == od.MODE:
             self._mode_due = min(self._mode_due, now + self._quirks.mode_delay_ms / 1e3)
@@ -204,8 +208,8 @@ class Drive(Device):
             self.written(slot, od.OUTPUTS)
         if not self._follows():
             return slot
-        cyclic = values[od.MODE_SHOWN] == od.CSP
-        target = fresh.get(_TARGETS[values[od.MODE_SHOWN]])
+        cyclic = self._mode == _CSP
+        target = fresh.get(od.TARGET if cyclic else od.INTERPOLATION_TARGET)
         slot = motion.true_slot(slot, period, target)
         motion.has_velocity_offset = cyclic and self._offset_mapped
         torque = values[od.TORQUE_OFFSET] if cyclic else 0
@@ -216,8 +220,7 @@ class Drive(Device):
     def _follows(self) -> bool:
         if self._state != ENABLED or self._after_stop is not None:
             return False
-        mode = self.values[od.MODE_SHOWN]
-        return mode == od.CSP or (mode == od.INTERPOLATED and self._obeyed & 0x10 != 0)
+        return self._mode == _CSP or (self._mode == _INTERPOLATED and self._obeyed & 0x10 != 0)
 
     def _obey(self, now: float, word: int) -> None:
         rising, self._obeyed = word & ~self._obeyed, word
@@ -252,7 +255,7 @@ class Drive(Device):
             if self._after_stop is None:
                 self._servo.disable()
             self._after_stop = wanted
-        elif rising & 0x10 and self.values[od.MODE_SHOWN] == od.HOMING:
+        elif rising & 0x10 and self._mode == od.HOMING:
             self._homing_failed = self.values[od.HOMING_METHOD] == 0
             self._homing = not self._homing_failed
             if self._homing:
@@ -263,8 +266,8 @@ class Drive(Device):
     def sample(self, age: float, everything: bool = False) -> None:
         values, status = self.values, self._state
         if self._follows():
-            status |= 0x1000 if self._servo.following and self._quirks.sets_bit_12 else 0
-        elif status == ENABLED and self._after_stop is None and values[od.MODE_SHOWN] == od.HOMING:
+            status |= self._following_bit if self._servo.following else 0
+        elif status == ENABLED and self._after_stop is None and self._mode == od.HOMING:
             if self._homing_failed:
                 status |= 0x2000
             elif not self._homing:

@@ -7,8 +7,10 @@ from typing import Final
 # treated as a late SYNC for the previous slot.
 _EARLY: Final = 0.25
 # One SYNC can move the grid earlier or later by at most these fractions of a period.
-_PULL_EARLIER, _PULL_LATER = 0.01, 0.001
-_ACQUIRE_SYNCS, _ACQUIRE_GAIN = 100, 20
+_PULL_EARLIER: Final = 0.01
+_PULL_LATER: Final = 0.001
+_ACQUIRE_SYNCS: Final = 100
+_ACQUIRE_GAIN: Final = 20.0
 
 
 class Grid:

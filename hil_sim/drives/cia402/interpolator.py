@@ -53,7 +53,9 @@ class Interpolator:
     def __init__(self, axis: Axis, servo: Servo, quirks: DriveQuirks) -> None:
         self.counter = Counter(axis, servo)
         self.has_velocity_offset = False  # One is mapped, and the mode uses it.
-        self._axis, self._servo, self._quirks = axis, servo, quirks
+        self._axis, self._servo = axis, servo
+        self._bridges_lost_targets = quirks.bridges_lost_targets
+        self._refuses_jumps, self._derives_velocity = quirks.refuses_jumps, quirks.derives_velocity
         self._per_rad_s = axis.drive.counts_per_rad
         self._per_newton_metre = math.copysign(1000, self._per_rad_s) / axis.motor.rated_torque
         self.hold(0.0)
@@ -91,17 +93,17 @@ class Interpolator:
         self, slot: float, period: float, counter: int | None, offset: int, torque: int
     ) -> bool:
         """Aim the servo. `counter` is None if no target came. False if a jump is refused."""
-        elapsed, quirks = slot - self._slot, self._quirks
+        elapsed = slot - self._slot
         # This slot has had its target. A second one, microseconds on, would imply a wild speed.
         if elapsed < 0.5 * period:
             return True
         self._missed_targets = self._missed_targets + 1 if counter is None else 0
         if counter is None:
-            if quirks.bridges_lost_targets and self._missed_targets <= _BRIDGED_SYNCS:
+            if self._bridges_lost_targets and self._missed_targets <= _BRIDGED_SYNCS:
                 return True  # The servo carries on at its speed.
             counter = self._target
         step, per_rad = signed(counter - self._target), self.counter.per_rad
-        if quirks.refuses_jumps and (
+        if self._refuses_jumps and (
             abs((step - self._slope * elapsed) / per_rad) > 4 * self._axis.following_error
         ):
             return False
@@ -110,7 +112,7 @@ class Interpolator:
         if self.has_velocity_offset:
             velocity = offset / self._per_rad_s
         else:
-            velocity = self._slope / per_rad if quirks.derives_velocity else 0.0
+            velocity = self._slope / per_rad if self._derives_velocity else 0.0
         position = (self._target - self.counter.origin) / per_rad
         self._servo.aim(slot + period, position, velocity, torque / self._per_newton_metre)
         return True

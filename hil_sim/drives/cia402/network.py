@@ -16,7 +16,8 @@ from hil_sim.drives.cia402.module import Module
 from hil_sim.drives.cia402.node import OPERATIONAL, Node, Pdo
 from hil_sim.drives.quirks import DriveQuirks
 
-SYNC: Frame = (0x080, b"")
+_SYNC_ID: Final = 0x080
+SYNC: Final[Frame] = (_SYNC_ID, b"")
 MAX_WAITING_FRAMES: Final = 2048
 _OWN_MODULE_BYTES: Final = 2
 
@@ -65,20 +66,20 @@ class Network:
     def deliver(self, now: float, frames: list[Frame]) -> None:
         """These frames of the host's arrive together. The servos have been stepped up to `now`."""
         syncs = frames.count(SYNC)
-        for frame in frames:
-            can_id, data = frame
+        for can_id, data in frames:
             listeners = self._routes.get(can_id)
             if listeners is not None:
                 for node, pdo in listeners:
                     node.on_pdo(now, pdo, data)
-            elif frame == SYNC:
+            elif can_id == _SYNC_ID and not data:
                 syncs -= 1
                 slot, period = self._grid.slot(now, syncs), self._grid.period
                 for node in self._nodes:
                     node.on_sync(now, slot, period)
             else:
                 self._deliver_other(now, can_id, data)
-        del self.sent[MAX_WAITING_FRAMES:]
+        if len(self.sent) > MAX_WAITING_FRAMES:
+            del self.sent[MAX_WAITING_FRAMES:]
 
     def _deliver_other(self, now: float, can_id: int, data: bytes) -> None:
         for node in self._nodes:
@@ -98,7 +99,8 @@ class Network:
             node.advance(now)
             if node.remapped:
                 self._route()
-        del self.sent[MAX_WAITING_FRAMES:]
+        if len(self.sent) > MAX_WAITING_FRAMES:
+            del self.sent[MAX_WAITING_FRAMES:]
 
     def _route(self) -> None:
         """Follow what the nodes have been told of their PDOs and of the SYNC period."""

@@ -169,7 +169,7 @@ class Node:
         if self.state != OPERATIONAL:
             return
         values, fresh, device = self.values, self._fresh, self.device
-        values.update(fresh)
+        values |= fresh
         slot = device.sync(slot, period, fresh)
         fresh.clear()
         device.sample(now - slot)
