@@ -89,7 +89,8 @@ class Commands:
         if abs(share) > self._max_torque:
             share = self._max_torque if share > 0 else -self._max_torque
         levels = (on ^ self._idle) & self._output_mask
-        data = self._pack(*self._pick((controlword, target & COUNTER_MASK, share, speed, levels)))
+        pack = self._pack  # Compiled code would look it up by name in a call with a star.
+        data = pack(*self._pick((controlword, target & COUNTER_MASK, share, speed, levels)))
         for part in self._parts:
             frames = out.last if part.only_offsets else out.first
             frames.append((part.can_id, data[part.start : part.end]))

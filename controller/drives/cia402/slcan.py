@@ -28,6 +28,7 @@ _HEADERS: Final = [
 _FRAME_CODE: Final = ord("t")
 _LINE_FEED_CODE: Final = ord("\n")
 _REFUSAL_CODE: Final = ord(REFUSAL)
+# Compiled code calls a `Final` function without a look-up by name.
 _hexlify: Final = binascii.hexlify
 _unhexlify: Final = binascii.unhexlify
 

@@ -23,15 +23,16 @@ class Traffic:
         self.tally = tally
         self.routes: dict[int, Route] = {}  # by CAN id
         self.latency = 0  # ticks beyond the first that an answer usually takes
-        self.sync_times: deque[float] = deque([-1.0], maxlen=256)  # tick times, the newest last
-        self.lifeline_times: deque[float] = deque([-1.0], maxlen=32)  # those of our heartbeats
-        self.note_sync: Callable[[float], None] = self.sync_times.append
-        self.note_lifeline: Callable[[float], None] = self.lifeline_times.append
+        self._sync_times = deque([-1.0], maxlen=256)  # tick times, the newest last
+        self._lifeline_times = deque([-1.0], maxlen=32)  # those of our heartbeats
+        # Each of these takes the time of the tick in which such a frame is sent.
+        self.note_sync: Callable[[float], None] = self._sync_times.append
+        self.note_lifeline: Callable[[float], None] = self._lifeline_times.append
 
     def sync_time(self, ago: int) -> float:
         """The tick time of the SYNC that was sent this many before the newest."""
-        return self.sync_times[-1 - ago if ago < len(self.sync_times) else 0]
+        return self._sync_times[-1 - ago if ago < len(self._sync_times) else 0]
 
     def lifeline_before(self, time: float) -> float:
         """The tick time of the last heartbeat of ours that was sent no later than `time`."""
-        return max((sent for sent in self.lifeline_times if sent <= time), default=time)
+        return max((sent for sent in self._lifeline_times if sent <= time), default=time)

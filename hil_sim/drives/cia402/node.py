@@ -30,12 +30,12 @@ class Pdo:
         self._entries = [device.objects[key] for key in keys]
         codec = struct.Struct("<" + "".join(map(od.struct_code, self._entries)))
         self.size, self.unpack, self._pack = codec.size, codec.unpack_from, codec.pack
-        self._select = itemgetter(*keys)
+        self._select, self._several = itemgetter(*keys), len(keys) > 1
 
     def pack(self, values: dict[int, int]) -> bytes:
-        selected = self._select(values)
+        pack, selected = self._pack, self._select(values)
         try:
-            return self._pack(*selected) if len(self.keys) > 1 else self._pack(selected)
+            return pack(*selected) if self._several else pack(selected)
         except struct.error:  # A file may give an object another sign or size than the profile.
             sizes = ((values[each.key], each.size) for each in self._entries)
             return b"".join((value % 256**size).to_bytes(size, "little") for value, size in sizes)
