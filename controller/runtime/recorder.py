@@ -5,7 +5,7 @@ from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, fields
 from operator import attrgetter
-from typing import Any
+from typing import Any, Final
 
 from controller.core.messages import Command, Event
 from controller.core.step import Core
@@ -13,10 +13,18 @@ from controller.drives.interface import AxisFeedback, AxisSetpoint, Feedback, Se
 from controller.machine import Machine
 from trajectories.fill.recipe import Recipe
 
-CHUNK_TIME = 0.04  # s of ticks in a chunk, and so the most that dies with the motion process
-SNAPSHOT_TIME = 1.0  # s between snapshots of the core
+CHUNK_TIME: Final = 0.04  # s of ticks in a chunk, and so the most that dies with the motion process
+SNAPSHOT_TIME: Final = 1.0  # s between snapshots of the core
 
 Column = tuple[tuple[str, ...], Any]  # a signal's place in a tick's message, and its type
+_CORE_COLUMNS: Final[list[Column]] = [
+    (("time",), float),
+    (("phase",), int),
+    (("needle_error",), float),
+]
+
+# Each record below says how it is pickled. A dataclass's own way takes twice as long, which counts
+# in a tick, and does not work once the class is compiled.
 
 
 @dataclass(frozen=True, slots=True)
@@ -24,6 +32,9 @@ class Preamble:
     """What the chunks of one run share."""
 
     lead: float
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Preamble, (self.lead,)
 
 
 @dataclass(frozen=True, slots=True)
@@ -34,6 +45,9 @@ class Snapshot:
     time: float  # of the tick before it
     recipe: Recipe
     state: dict[str, Any]  # from `Core.save_state`
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Snapshot, (self.tick, self.time, self.recipe, self.state)
 
 
 @dataclass(frozen=True, slots=True)
@@ -47,13 +61,15 @@ class Chunk:
     notes: dict[int, tuple[list[Any], tuple[Command, ...], tuple[Event, ...]]]  # by row
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """It is pickled in a tick, and a dataclass's own way takes twice as long."""
         return Chunk, (self.first_tick, self.began, self.ended, self.rows, self.notes)
 
 
 @dataclass(frozen=True, slots=True)
 class RecorderFailed:
     reason: str
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return RecorderFailed, (self.reason,)
 
 
 Piece = Chunk | Snapshot | RecorderFailed
@@ -63,6 +79,18 @@ def ring_time(machine: Machine) -> float:
     return machine.retention.trace_before + machine.retention.trace_after + 3 * SNAPSHOT_TIME
 
 
+class _Signals:
+    """The fields of one of the interface's dataclasses."""
+
+    def __init__(self, record: Any) -> None:
+        # A compiled class keeps no type hints, so each signal's default value gives its type.
+        names = [field.name for field in fields(record) if field.name != "axes"]
+        self.types = {name: type(getattr(record, name)) for name in names}
+        self.packed = [name for name in names if _code(self.types[name])]
+        self.rare = [name for name in names if name not in self.packed]
+        self.codes = "".join([_code(self.types[name]) for name in self.packed])
+
+
 class Layout:
     """Read off the interface's dataclasses, so that a field added there is recorded too.
 
@@ -70,29 +98,70 @@ class Layout:
     """
 
     def __init__(self, axes: Sequence[str]) -> None:
-        self.packed: list[Column] = [
-            (("time",), float),
-            (("phase",), int),
-            (("needle_error",), float),
-        ]
+        self.packed: list[Column] = list(_CORE_COLUMNS)
         self.rare: list[Column] = [(("state",), str)]
-        self.getters = [
-            self._add(Feedback([]), [("feedback",)]),
-            self._add(AxisFeedback(), [("feedback", "axes", name) for name in axes]),
-            self._add(Setpoints([]), [("setpoints",)]),
-            self._add(AxisSetpoint(), [("setpoints", "axes", name) for name in axes]),
-        ]
-        self.row = struct.Struct("<" + "".join(_code(kind) for _, kind in self.packed))
+        self.inputs = self._add(Feedback([]), [("feedback",)])
+        self.samples = self._add(AxisFeedback(), [("feedback", "axes", name) for name in axes])
+        self.outputs = self._add(Setpoints([]), [("setpoints",)])
+        self.targets = self._add(AxisSetpoint(), [("setpoints", "axes", name) for name in axes])
+        self.row = struct.Struct("<" + _codes(self.packed))
 
-    def _add(self, record: Any, places: list[tuple[str, ...]]) -> tuple[Any, Any]:
-        # A compiled class keeps no type hints, so each signal's default value gives its type.
-        names = [field.name for field in fields(record) if field.name != "axes"]
-        hints = {name: type(getattr(record, name)) for name in names}
-        packed = [name for name in hints if _code(hints[name])]
-        rare = [name for name in hints if name not in packed]
-        for columns, names in ((self.packed, packed), (self.rare, rare)):
-            columns += [((*place, name), hints[name]) for place in places for name in names]
-        return _getter(packed), _getter(rare)
+    def _add(self, record: Any, places: list[tuple[str, ...]]) -> _Signals:
+        signals = _Signals(record)
+        for columns, names in ((self.packed, signals.packed), (self.rare, signals.rare)):
+            columns += [((*place, name), signals.types[name]) for place in places for name in names]
+        return signals
+
+
+class _RowPacker:
+    """Makes the rows of a `Layout`.
+
+    The axes have most of the signals, and reading those by name would take a tenth of the tick.
+    So their fields are spelt out here, and one that is missing makes the packing fail.
+    """
+
+    def __init__(self, layout: Layout) -> None:
+        self._inputs, self._outputs = _getter(layout.inputs.packed), _getter(layout.outputs.packed)
+        self._pack_core = _packer(_codes(_CORE_COLUMNS))
+        self._pack_inputs = _packer(layout.inputs.codes)
+        self._pack_sample = _packer(layout.samples.codes)
+        self._pack_outputs = _packer(layout.outputs.codes)
+        self._pack_target = _packer(layout.targets.codes)
+
+    def pack(self, now: float, core: Core, feedback: Feedback, setpoints: Setpoints) -> bytes:
+        pack_inputs, pack_sample = self._pack_inputs, self._pack_sample
+        pack_outputs, pack_target = self._pack_outputs, self._pack_target
+        parts = [
+            self._pack_core(now, core.phase, core.needle_error),
+            pack_inputs(*self._inputs(feedback)),
+        ]
+        for sample in feedback.axes:
+            parts.append(
+                pack_sample(
+                    sample.state,
+                    sample.position,
+                    sample.torque,
+                    sample.sampled_at,
+                    sample.error_code,
+                    sample.homed,
+                    sample.cut_off,
+                    sample.lifeline_age,
+                    sample.torque_measured,
+                    sample.count_restarts,
+                )
+            )
+        parts.append(pack_outputs(*self._outputs(setpoints)))
+        for aim in setpoints.axes:
+            parts.append(pack_target(aim.power, aim.position, aim.velocity, aim.torque))
+        return b"".join(parts)
+
+
+def _packer(codes: str) -> Callable[..., bytes]:
+    return struct.Struct("<" + codes).pack
+
+
+def _codes(columns: list[Column]) -> str:
+    return "".join([_code(kind) for _, kind in columns])
 
 
 def _code(kind: Any) -> str:
@@ -101,10 +170,12 @@ def _code(kind: Any) -> str:
     return ""
 
 
-def _getter(names: list[str]) -> Callable[[Any], tuple[Any, ...]] | None:
-    if len(names) == 1:
+def _getter(names: list[str]) -> Callable[[Any], tuple[Any, ...]]:
+    if len(names) > 1:
+        return attrgetter(*names)
+    if names:
         return lambda record: (getattr(record, names[0]),)
-    return attrgetter(*names) if names else None
+    return lambda record: ()
 
 
 class Recorder:
@@ -117,13 +188,14 @@ class Recorder:
         machine = core.machine
         self._core = core
         layout = Layout([axis.name for axis in machine.axes])
-        self._pack = layout.row.pack
-        self._packed = tuple(getter for getter, _ in layout.getters)
-        self._rare = [(n, getter) for n, (_, getter) in enumerate(layout.getters) if getter]
+        self._packer = _RowPacker(layout)
+        self._rare_inputs = _getter(layout.inputs.rare)
+        self._rare_outputs = _getter(layout.outputs.rare)
         self._chunk_ticks = max(2, round(CHUNK_TIME / machine.loop.period))
         self._rows: list[bytes] = []
         self._notes: dict[int, Any] = {}
-        self._noted: list[Any] = []
+        self._state = core.state  # as last noted
+        self._noted: tuple[Any, ...] = ()
         self._first_tick = 0
         self._began = self._now = 0.0
         self._snapshot_due = SNAPSHOT_TIME
@@ -140,28 +212,17 @@ class Recorder:
         """Call after the setpoints have left."""
         core, rows = self._core, self._rows
         try:
-            inputs, axis_inputs, outputs, axis_outputs = self._packed
-            numbers = [now, core.phase, core.needle_error, *inputs(feedback)]
-            for sample in feedback.axes:
-                numbers += axis_inputs(sample)
-            numbers += outputs(setpoints)
-            for setpoint in setpoints.axes:
-                numbers += axis_outputs(setpoint)
-            row = self._pack(*numbers)
-            rare = [core.state]
-            records = ((feedback,), feedback.axes, (setpoints,), setpoints.axes)
-            for part, getter in self._rare:
-                for record in records[part]:
-                    rare += getter(record)
+            row = self._packer.pack(now, core, feedback, setpoints)
+            rare = self._rare_inputs(feedback) + self._rare_outputs(setpoints)
         except Exception as error:
             self._fail(error)
             self._close_chunk()
             self._first_tick += 1
             return
-        events = core.log.events
-        if commands or events or rare != self._noted or not rows:
-            self._noted = rare
-            plain = [str(rare[0]), *rare[1:]]  # an enum is slow to pickle
+        state, events = core.state, core.log.events
+        if commands or events or state is not self._state or rare != self._noted or not rows:
+            self._state, self._noted = state, rare
+            plain = [str(state), *rare]  # An enum is slow to pickle.
             self._notes[len(rows)] = (plain, tuple(commands), tuple(events))
             if not rows:
                 self._began = now
