@@ -15,7 +15,7 @@ from hatchling.builders.hooks.plugin.interface import BuildHookInterface
 
 _PACKAGES = ("trajectories", "controller", "hil_sim")
 # A fused multiply-add rounds differently from Python. Without it both builds give the same
-# setpoints, bit for bit, and each replays the other's traces. There are two libraries so that
+# setpoints, bit for bit, and each replays the other's traces. There are three libraries so that
 # they can be compiled in parallel.
 _SETUP = """
 from mypyc.build import mypycify
@@ -23,8 +23,10 @@ from setuptools import setup
 
 modules = {modules}
 bench = [module for module in modules if module.startswith("hil_sim")]
-tick = [module for module in modules if module not in bench]
-groups = [(tick, "fillctl_tick"), (bench, "fillctl_bench")]
+transports = ("controller/drives/cia402", "controller/drives/opcua")
+drives = [module for module in modules if module.startswith(transports)]
+tick = [module for module in modules if module not in bench + drives]
+groups = [(tick, "fillctl_tick"), (drives, "fillctl_drives"), (bench, "fillctl_bench")]
 options = ["--ignore-missing-imports", "--follow-imports=silent"]
 extensions = mypycify(options + modules, opt_level="1", debug_level="0", separate=groups)
 for extension in extensions:
@@ -47,8 +49,7 @@ class CompileHook(BuildHookInterface):
         folder = Path(self._scratch.name)
         for package in _PACKAGES:
             shutil.copytree(Path(self.root, package), folder / package)
-        flags = [] if sys.platform == "win32" else ["-ffp-contract=off"]
-        script = _SETUP.format(modules=self._modules(folder), flags=flags)
+        script = _SETUP.format(modules=self._modules(folder), flags=_flags())
         arguments = ["--quiet", "build_ext", "--parallel=2", "--build-lib=compiled"]
         subprocess.run([sys.executable, "-c", script, *arguments], cwd=folder, check=True)
         for path in (folder / "compiled").rglob("*"):
@@ -68,6 +69,14 @@ class CompileHook(BuildHookInterface):
         )
         modules = (path for path in chosen - left_out if path.name != "__init__.py")
         return sorted(path.relative_to(folder).as_posix() for path in modules)
+
+
+def _flags() -> list[str]:
+    if sys.platform == "win32":
+        return []
+    # Hidden functions call each other directly, and not through the dynamic linker's tables.
+    flags = ["-ffp-contract=off", "-fvisibility=hidden"]
+    return [*flags, "-fno-plt"] if sys.platform == "linux" else flags
 
 
 def _wanted() -> bool:
