@@ -16,6 +16,7 @@ BELT = 3  # index in `Machine.axes`, after the arm's three joints
 FIRST_FEED = BELT + 1
 HEARTBEATS_PER_WATCHDOG = 5
 INPUTS = ("bottle_sensor", "estop_ok", "blocked")  # Each is a field of the drives' `Feedback`.
+OPTIONAL_INPUTS = ("confirm_sensor",)
 
 Protection = Literal[
     "torque_limit", "watchdog", "link_reaction", "fault_reaction", "quick_stop", "power_up_outputs"
@@ -99,6 +100,7 @@ class Belt:
     sensor_x: float  # m: the bottle sensor's beam, at neck height, in the arm's frame
     sensor_delay: float  # s from a neck cutting the beam to the drive's latch
     touch_probe: bool = True  # the bottle sensor is also wired to the touch probe of its drive
+    confirm_sensor_x: float | None = None  # m: the second sensor's beam, if one is fitted
 
 
 @dataclass(frozen=True, slots=True)
@@ -127,6 +129,23 @@ class Tracking:
     overspeed: float  # fraction above the recipe's belt speed at which a dose still completes
     rollback: float  # m that the arm follows a reversing belt behind its start
     starved_after: float  # pitches of empty belt
+    most_slip: float = 0.0025  # m that a bottle may move on the belt between the two sensors
+    stop_after_batches: int = 3  # of bottles skipped in a row
+    strike_force: float | None = None  # N; None derives it from the motors
+
+
+@dataclass(frozen=True, slots=True)
+class Tolerances:
+    """How far the machine and its bottles may be from what the controller takes them to be."""
+
+    link: float = 0.0  # m, of each length
+    zero: float = 0.0  # rad, of each joint
+    sensor: float = 0.0  # m, of the bottle sensor's place relative to the arm
+    scale: float = 0.0  # of the belt's travel, as a fraction
+    bottle: float = 0.0  # m, of a bottle from its pitch
+    lost_motion: float = 0.0  # rad, of each joint
+    edge: float = 0.0  # m, of where a neck cuts the beam, from one bottle to the next
+    calibrated: bool = False
 
 
 @dataclass(frozen=True, slots=True)
@@ -142,14 +161,17 @@ class Pin:
 @dataclass(frozen=True, slots=True)
 class Wiring:
     valves: tuple[Pin, ...]  # by nozzle, from the one furthest downstream
-    inputs: tuple[Pin, ...]  # in the order of `INPUTS`
+    inputs: tuple[Pin, ...]  # those of `INPUTS`, and then the optional ones that are wired
 
     @property
     def valve_count(self) -> int:
         return len(self.valves)
 
     def input(self, signal: str) -> Pin:
-        return self.inputs[INPUTS.index(signal)]
+        return next(pin for pin in self.inputs if pin.signal == signal)
+
+    def has(self, signal: str) -> bool:
+        return any(pin.signal == signal for pin in self.inputs)
 
 
 @dataclass(frozen=True, slots=True)
@@ -189,3 +211,4 @@ class Machine:
     ports: tuple[Port, ...]  # none if there is a gateway
     gateway: Gateway | None = None  # None: the drives are on the serial ports
     modules: tuple[IoModule, ...] = ()  # only those that carry a signal
+    tolerances: Tolerances = Tolerances()

@@ -21,6 +21,7 @@ from controller.config.sections.node import NodeTable
 from controller.config.sections.opcua import OpcuaTable
 from controller.config.sections.port import PortTable
 from controller.config.sections.records import RecordsTable
+from controller.config.sections.tolerance import ToleranceTable
 from controller.config.sections.wiring import PinTable, WiringTable, signal_conflicts, to_wiring
 from controller.config.spelling import fold
 from controller.description import Description
@@ -58,6 +59,8 @@ class MachineFile(VersionedFile):
     """One table for each feed linkage, under the name of its axis."""
     tracking: TrackingTable = Field(default_factory=lambda: TrackingTable.model_validate({}))
     """How the arm follows the belt."""
+    tolerance: ToleranceTable = Field(default_factory=lambda: ToleranceTable.model_validate({}))
+    """How far the real machine may be from this file, either way. `check` adds these up."""
     io: dict[str, NodeTable] = Field(default_factory=dict, max_length=32)
     """One table for each CiA 401 I/O module, under a name of your choice."""
     signal: dict[str, PinTable] = Field(default_factory=dict)
@@ -82,6 +85,8 @@ class MachineFile(VersionedFile):
         elif self.signal:
             axes = [*AxesTable.model_fields, *map(fold, self.running_feeds)]
             yield from signal_conflicts(self.signal, axes, list(map(fold, self.io)))
+            if "confirm_sensor" in map(fold, self.signal) and self.belt.confirm_sensor_x_mm is None:
+                yield "belt.confirm_sensor_x_mm", "missing. Add it: signal.confirm_sensor is wired"
         elif not self.wiring:
             yield "signal", "missing. Add it: where each valve and each input is wired"
 
@@ -179,6 +184,7 @@ class MachineFile(VersionedFile):
         )
         in_use = {each.drive.port for each in axes} | {module.port for module in modules}
         ports = (table.to_si(fold(name)) for name, table in self.port.items())
+        wiring = to_wiring(self.wiring.signals() if self.wiring else self.signal)
         return Machine(
             # macOS may store an accent as a separate character, and NFC joins it to its letter.
             name=normalize("NFC", self.name),
@@ -186,12 +192,13 @@ class MachineFile(VersionedFile):
             loop=loop,
             arm=self.arm.to_si((axis.j1.to_joint(), axis.j2.to_joint(), axis.j3.to_joint())),
             axes=axes,
-            belt=self.belt.to_si(),
+            belt=self.belt.to_si(wiring.has("confirm_sensor")),
             feeds=tuple(table.to_feed(fold(name), linkages[name]) for name, table in feeds.items()),
             tracking=self.tracking.to_si(),
-            wiring=to_wiring(self.wiring.signals() if self.wiring else self.signal),
+            wiring=wiring,
             retention=self.records.to_si(),
             ports=tuple(port for port in ports if serial and port.name in in_use),
             gateway=None if serial else self.gateway.to_si(loop.period, folder),
             modules=modules,
+            tolerances=self.tolerance.to_si(),
         )

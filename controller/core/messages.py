@@ -63,7 +63,7 @@ ACCEPTED: Verdict = (Answer.ACCEPTED, "")
 class Outcome(StrEnum):
     FILLED = "filled"
     SKIPPED = "skipped"  # no valve opened over it
-    REJECTED = "rejected"  # dosed in part, or too long
+    REJECTED = "rejected"  # dosed wrongly, or perhaps struck
 
 
 @dataclass(frozen=True, slots=True)
@@ -101,6 +101,7 @@ class BottleSeen:
     time: float
     bottle: int  # counts from 1 in each run of the daemon
     recipe: str
+    x: float = 0.0  # where it is, in the arm's frame
 
 
 @dataclass(frozen=True, slots=True)
@@ -113,7 +114,24 @@ class BottleDone:
     dosed: float = 0.0  # s that its valve was open
 
 
-Event = CommandAnswered | StateChanged | AlarmRaised | AlarmCleared | BottleSeen | BottleDone
+@dataclass(frozen=True, slots=True)
+class BottleRevoked:
+    """A bottle that was recorded as filled is a reject after all."""
+
+    time: float
+    bottle: int
+    reason: str
+
+
+Event = (
+    CommandAnswered
+    | StateChanged
+    | AlarmRaised
+    | AlarmCleared
+    | BottleSeen
+    | BottleDone
+    | BottleRevoked
+)
 
 
 @dataclass(frozen=True, slots=True)

@@ -4,11 +4,14 @@ from controller.core.archive import Archive
 from controller.core.axes.arm import JOINT_RAMP_TIME, ArmGroup
 from controller.core.axes.axes import Axes
 from controller.core.belt.conveyor import QUICK_STOP_TIME, Conveyor
+from controller.core.belt.infeed import Infeed
 from controller.core.belt.register import ProductRegister
 from controller.core.event_log import EventLog
 from controller.core.feeds.feeds import Feeds
+from controller.core.filling.collisions import Collisions
 from controller.core.filling.feedback_loss import FeedbackLossMonitor
 from controller.core.filling.filler import Filler
+from controller.core.filling.strike import StrikeDetector
 from controller.core.filling.sync_interlock import SyncInterlock
 from controller.core.state.alarm_manager import AlarmManager
 from controller.core.state.alarms import Alarm
@@ -30,10 +33,15 @@ class Motion:
         self.arm = ArmGroup(machine, axes.joints, alarms)
         self.conveyor = conveyor = Conveyor(machine, axes.belt, lead)
         self.register = register = ProductRegister(machine, recipe, log)
-        interlock = SyncInterlock(machine, recipe, axes.joints, conveyor, alarms, lead)
-        self.filler = Filler(machine, recipe, register, interlock, alarms, lead)
+        self.infeed = Infeed(machine, conveyor, register, alarms)
+        interlock = SyncInterlock(machine, recipe, axes.joints, conveyor, self.arm.offsets, lead)
+        self.filler = filler = Filler(
+            machine, recipe, register, self.infeed, interlock, alarms, lead
+        )
         self.feeds = Feeds(machine, axes.feeds, conveyor, register, alarms)
-        self._feedback_loss = FeedbackLossMonitor(conveyor, self.filler, self.feeds, alarms)
+        detector = StrikeDetector(machine, axes.joints, self.arm, lead)
+        self.collisions = collisions = Collisions(detector, self.arm, filler, register, alarms)
+        self._feedback_loss = FeedbackLossMonitor(conveyor, filler, self.feeds, collisions, alarms)
 
     def sense(self, now: float, feedback: Feedback) -> None:
         """Take in this tick's measurements."""
@@ -41,8 +49,9 @@ class Motion:
         self.time = now + self._lead
         self.axes.measure(feedback)
         conveyor.sense(now, filler.stroke.following or self.feeds.in_gear)
-        self.register.sense(conveyor, feedback, filler.dosing.batch is not None)
+        self.infeed.sense(feedback, filler.dosing.batch is not None)
         filler.sense(now, feedback, self.arm.on_stroke)
+        self.collisions.sense(self.time)
         self._feedback_loss.judge(now)
 
     def plan(self) -> None:
@@ -52,6 +61,7 @@ class Motion:
         filler.advance(time, belt)
         self.feeds.command(time, belt)
         self.arm.command(time, filler.stroke, self.powered)
+        self.collisions.detector.record(time, filler.stroke)
         self.conveyor.command(time)
         if self.powered and not self.conveyor.position_valid:
             self._feedback_loss.note_blind_motion()
@@ -60,6 +70,7 @@ class Motion:
         """Call this only at rest."""
         self.arm.leave_stroke()
         self.register.load_recipe(recipe)
+        self.infeed.load_recipe()
         self.filler.load_recipe(recipe)
         self.feeds.load_recipe()
 
@@ -172,6 +183,8 @@ class Motion:
         self.arm.exchange(archive.part("arm"))
         self.conveyor.exchange(archive.part("conveyor"))
         self.register.exchange(archive.part("register"))
+        self.infeed.exchange(archive.part("infeed"))
+        self.collisions.exchange(archive.part("collisions"))
         self.filler.exchange(archive.part("filler"))
         self.feeds.exchange(archive.part("feeds"))
         self._feedback_loss.exchange(archive.part("feedback_loss"))

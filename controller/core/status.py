@@ -29,7 +29,7 @@ def take_status(now: float, alarms: AlarmManager, states: StateMachine, motion: 
         valves=filler.dosing.valves,
         axes=tuple(_axis_status(axis) for axis in motion.axes.all),
         bottles=_bottles(motion),
-        in_flight=len(register.waiting),
+        in_flight=register.in_flight,
         filled=register.counts[Outcome.FILLED],
         skipped=register.counts[Outcome.SKIPPED],
         rejected=register.counts[Outcome.REJECTED],

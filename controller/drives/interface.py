@@ -68,6 +68,10 @@ class Feedback:
     valves_confirmed_at: float = -1.0  # the latest time at which the valves were as commanded
     valve_problem: str = ""  # A valve command did not arrive, or open valves shut unasked.
     valves_may_be_open: bool = False  # Their node has failed, and its watchdog has yet to act.
+    confirm_sensor: bool = False
+    # The times at which the two beams were as reported. Each is -1 until its signal has come.
+    bottle_sensor_at: float = -1.0
+    confirm_sensor_at: float = -1.0
     supervisor_ok: bool = True  # The motion process sets this one, and no transport does.
 
 

@@ -125,17 +125,19 @@ def _states(core: _Object) -> _Table:
 
 
 def _motion(motion: _Object) -> _Table:
+    tracker = motion.filler.tracker
     joints = zip(motion.watches, motion.arm.joints, strict=False)
     return {
         "powered": motion.powered,
         "axes": {watch.axis.name: _axis(watch) for watch in motion.watches},
         "arm": motion.arm.pick("on_stroke") | {w.axis.name: _profile(each) for w, each in joints},
         "conveyor": _conveyor(motion.conveyor),
-        "register": _register(motion.filler.tracker, motion.feeds.lane),
+        "register": _register(tracker, motion.feeds.lane),
+        "infeed": {"sensors_used": True, "first": tracker.pick("last_edge", cut_at="beam_cut_at")},
         "filler": _filler(motion.filler),
         "feeds": _feeds(motion.feeds),
         "feedback_loss": {
-            "moved_blind": motion.get("exposed", False),
+            "needles_blind": motion.get("exposed", False),
             "needles_seen_at": motion.filler.needles.get("seen_in_at", inf),
         },
     }
@@ -187,30 +189,37 @@ def _conveyor(conveyor: _Object) -> _Table:
     return table
 
 
+def _bottle(bottle: _Object, outcome: str = "") -> list[Any]:
+    return [bottle.number, bottle.origin, bottle.located, 0.0, bottle.fill, outcome]
+
+
 def _register(tracker: _Object, lane: _Object) -> _Table:
-    waiting, leaving = (
-        [[each.number, each.origin, each.located, 0.0, each.fill] for each in queue]
-        for queue in (tracker.waiting, tracker.leaving)
-    )
+    waiting = [_bottle(each) for each in tracker.waiting]
+    leaving = [
+        _bottle(each, Outcome.FILLED if each.fill else Outcome.SKIPPED) for each in tracker.leaving
+    ]
     # The feeds kept their own list of places, which could reach further downstream.
     furthest = max((row[1] for row in leaving + waiting), default=-inf)
     unmarked = tracker.seen - len(lane.marks)
     marks = enumerate(lane.marks, unmarked + 1)
-    beyond = [[number, -mark, True, 0.0, 0.0] for number, mark in marks if -mark > furthest]
+    beyond = [
+        [number, -mark, True, 0.0, 0.0, Outcome.SKIPPED]
+        for number, mark in marks
+        if -mark > furthest
+    ]
     return {Outcome[name].value: count for name, count in tracker.counts} | {
         "waiting": waiting,
         "leaving": beyond + leaving,
         "seen": tracker.seen,
         "seen_before_break": unmarked,
         "watched_from": lane.first_seen if lane.watched else None,
-        "sensor": tracker.pick("last_edge", cut_at="beam_cut_at"),
     }
 
 
 def _filler(filler: _Object) -> _Table:
     stroke, dose, batch = filler.stroke, filler.dose, filler.dose.batch
+    members = batch.bottles if batch else []
     return filler.pick("may_dive dry") | {
-        "looked_at": filler.next_from[1],
         "stroke": stroke.pick("phase phase_ends head following returns release_y")
         | {"sync_offset": stroke.anchor, "x": _profile(stroke.x), "y": _profile(stroke.y)},
         "interlock": filler.needles.pick(
@@ -231,8 +240,8 @@ def _filler(filler: _Object) -> _Table:
             noted_at="heard_at",
         )
         | {
-            "batch": batch
-            and [batch.anchor, [[n, b.number] for n, b in batch.bottles], batch.offset]
+            "batch": batch and [batch.anchor, [nozzle for nozzle, _ in members], batch.offset],
+            "bottles": [_bottle(bottle) for _, bottle in members],
         },
     }
 

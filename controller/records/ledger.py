@@ -9,6 +9,7 @@ from controller.core.messages import (
     AlarmCleared,
     AlarmRaised,
     BottleDone,
+    BottleRevoked,
     BottleSeen,
     Command,
     CommandAnswered,
@@ -27,6 +28,7 @@ from controller.runtime.supervisor import Supervisor
 # Time in these states is a planned pause and does not lower the OEE, unless a fault is active.
 _PAUSES = (State.STOPPED, State.IDLE, State.COMPLETE)
 _REPEAT_GAP = 1.0  # s; the same action within this time counts as one held button
+_REVOCABLE = 2000  # bottles, which is more than a belt carries past the feeds
 _LONGEST_TEXT = 1000
 
 
@@ -50,6 +52,7 @@ class Ledger:
         self.last_alarm = 0
         self._active: dict[tuple[str, str], int] = {}
         self._bottles: dict[int, BottleRow] = {}
+        self._filled: dict[int, BottleRow] = {}  # the newest, which a collision may still spoil
         self._state: StateRow | None = None
         self._counted_to = 0.0
         # The latest audit row of each user, with its loop time.
@@ -60,6 +63,7 @@ class Ledger:
             StateChanged: self._change_state,
             BottleSeen: self._see_bottle,
             BottleDone: self._finish_bottle,
+            BottleRevoked: self._revoke_bottle,
             AlarmRaised: self._raise_alarm,
             AlarmCleared: self._clear_alarm,
             CommandAnswered: self._answer_command,
@@ -131,6 +135,15 @@ class Ledger:
             dosed_s=event.dosed,
         )
         self._writer.put(row, counts)
+        if event.outcome is Outcome.FILLED:
+            self._filled[event.bottle] = row
+            if len(self._filled) > _REVOCABLE:
+                del self._filled[next(iter(self._filled))]
+
+    def _revoke_bottle(self, event: BottleRevoked) -> None:
+        row = self._filled.pop(event.bottle, None)
+        row = row and row._replace(outcome=Outcome.REJECTED.value, reason=event.reason)
+        self._writer.put(row, {Outcome.FILLED.value: -1.0, Outcome.REJECTED.value: 1.0})
 
     def _raise_alarm(self, event: AlarmRaised) -> None:
         self._pass_time(event.time)

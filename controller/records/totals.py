@@ -1,4 +1,4 @@
-"""Counts, state times and OEE, from named counters that only ever grow."""
+"""Counts, state times and OEE, from named counters."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass

@@ -7,7 +7,15 @@ from typing import Any
 
 from controller.machine import Machine
 from controller.reports import page
-from controller.reports.check_summary import AXIS_COLUMNS, Summary, axis_rows, fact_rows, headline
+from controller.reports.check_summary import (
+    AXIS_COLUMNS,
+    BUDGET_COLUMNS,
+    Summary,
+    axis_rows,
+    budget_rows,
+    fact_rows,
+    headline,
+)
 from trajectories.arm.model import JOINT_NAMES
 from trajectories.fill.cycle import PHASE_NAMES, Cycle, CycleError, SteadyCycle
 from trajectories.fill.recipe import Recipe
@@ -23,8 +31,10 @@ def check_page(machine: Machine, recipe: Recipe, summary: Summary) -> str:
     ]
     if summary["axes"]:
         parts.append(page.table(axis_rows(summary), list(AXIS_COLUMNS.values())))
-    if summary["limitations"]:
-        rows = [limitation.split(": ", 1) for limitation in summary["limitations"]]
+    if summary["error_budget"]:
+        parts.append(page.table(budget_rows(summary), BUDGET_COLUMNS))
+    if notes := summary["limitations"] + summary["blind_spots"]:
+        rows = [note.split(": ", 1) for note in notes]
         parts += [page.heading("What this machine gives up"), page.table(rows)]
     return page.page(f"Check of {recipe.name}", [*parts, *_figures(machine, recipe)])
 

@@ -4,13 +4,18 @@ from math import degrees
 from typing import Any
 
 from controller.check import check, fastest_rate
+from controller.check.blind_spots import blind_spots
+from controller.check.error_budget import error_budget
 from controller.check.installation import limitations, sensor_timing_error
+from controller.core.filling.strike import strike_thresholds
 from controller.drives.cia402.budget import bus_loads
 from controller.drives.opcua.budget import gateway_summary
 from controller.machine import Machine
+from trajectories.fill.cycle import Cycle, CycleError
 from trajectories.fill.recipe import Recipe
 
 Summary = dict[str, Any]
+BUDGET_COLUMNS = ["error budget", "± mm"]
 AXIS_COLUMNS = {
     "name": "axis",
     "peak_torque_nm": "peak, N·m",
@@ -28,6 +33,7 @@ def summarise(machine: Machine, recipe: Recipe) -> Summary:
     fastest = result.fastest_rate
     if result.ok:
         fastest = max(recipe.rate, fastest_rate(machine, recipe) or 0.0)
+    force, moment = strike_thresholds(machine)
     return {
         "ok": result.ok,
         "machine": machine.name,
@@ -38,6 +44,8 @@ def summarise(machine: Machine, recipe: Recipe) -> Summary:
         "cycle_s": recipe.cycle_time,
         "radial_clearance_mm": recipe.radial_clearance * 1e3,
         "sensor_timing_error_mm": sensor_timing_error(machine, recipe) * 1e3,
+        "strike_force_n": force,
+        "strike_moment_nm": moment,
         "bus_load": bus_loads(machine),
         "gateway": gateway_summary(machine),
         "axes": [
@@ -55,7 +63,38 @@ def summarise(machine: Machine, recipe: Recipe) -> Summary:
         ],
         "problems": list(result.problems),
         "limitations": list(limitations(machine)),
+    } | _accuracy(machine, recipe)
+
+
+def _accuracy(machine: Machine, recipe: Recipe) -> Summary:
+    try:
+        cycle = Cycle(recipe)
+    except CycleError:
+        return {"error_budget": None, "blind_spots": []}
+    budget = error_budget(machine, cycle)
+    return {
+        "error_budget": {
+            "calibrated": machine.tolerances.calibrated,
+            "sources_mm": {name: size * 1e3 for name, size in budget.sources.items()},
+            "sync_window_mm": budget.window * 1e3,
+            "total_mm": budget.total * 1e3,
+            "room_mm": budget.room * 1e3,
+        },
+        "blind_spots": list(blind_spots(machine, cycle)),
     }
+
+
+def budget_rows(summary: Summary) -> list[list[str]]:
+    budget = summary["error_budget"]
+    sources = sorted(budget["sources_mm"].items(), key=lambda source: -source[1])
+    rows = [
+        *sources,
+        ("root sum of squares", budget["total_mm"] - budget["sync_window_mm"]),
+        ("sync window", budget["sync_window_mm"]),
+        ("total", budget["total_mm"]),
+        ("room in the neck", budget["room_mm"]),
+    ]
+    return [[name, f"{size:.2f}"] for name, size in rows]
 
 
 def headline(summary: Summary) -> str:
@@ -88,6 +127,12 @@ def fact_rows(summary: Summary) -> list[list[str]]:
         ["cycle", f"{summary['cycle_s']:.3f} s"],
         ["neck clearance", f"{summary['radial_clearance_mm']:.2f} mm on each side"],
         *([["sensor timing", f"±{timing:.2f} mm of that"]] if timing else []),
+        [
+            "strike",
+            "felt from {strike_force_n:.1f} N, or {strike_moment_nm:.2g} N·m at the wrist".format(
+                **summary
+            ),
+        ],
         transport,
         ["fastest rate", f"{fastest:g} bottles a minute" if fastest else "none"],
     ]
@@ -96,10 +141,12 @@ def fact_rows(summary: Summary) -> list[list[str]]:
 def summary_text(summary: Summary) -> str:
     table = [list(AXIS_COLUMNS.values()), *axis_rows(summary)] if summary["axes"] else []
     width = max((len(row[0]) for row in table), default=0)
+    budget = [BUDGET_COLUMNS, *budget_rows(summary)] if summary["error_budget"] else []
     blocks = (
         [headline(summary), *(f"  - {problem}" for problem in summary["problems"])],
         [name.ljust(width) + "".join(f"{cell:>12}" for cell in cells) for name, *cells in table],
         [f"{name:<16}{value}" for name, value in fact_rows(summary)],
-        [f"note: {limitation}" for limitation in summary["limitations"]],
+        [f"{name:<20}{size:>8}" for name, size in budget],
+        [f"note: {note}" for note in (*summary["limitations"], *summary["blind_spots"])],
     )
     return "\n\n".join("\n".join(lines) for lines in blocks if lines)

@@ -20,6 +20,7 @@ class Dice:
     recipe: Recipe
     recipe_source: str
     driven: bool
+    confirms: bool  # True if a second sensor will see the bottle that has just passed the first.
 
     def between(self, low: float, high: float) -> float:
         return round(self.rng.uniform(low, high), 3)
@@ -116,6 +117,31 @@ def _freeze(dice: Dice) -> list[Table]:
     return [{"do": "freeze", "axis": dice.axis(), "for_s": dice.between(0.01, 0.6)}]
 
 
+def _lying_beam(dice: Dice) -> list[Table]:
+    rng, neck_time = dice.rng, dice.recipe.neck_outer / dice.recipe.belt_speed
+    # A false pulse of exactly a neck's width is a bottle to a machine that has only one sensor.
+    longer = (
+        dice.between(0.02, 10 * neck_time) if dice.confirms else dice.between(2, 10) * neck_time
+    )
+    seconds = rng.choice([0.001, dice.between(0.002, 0.02), round(longer, 3)])
+    return [{"do": "beam", "force": rng.choice(["cut", "cut", "clear"]), "for_s": seconds}]
+
+
+def _removed_bottle(dice: Dice) -> list[Table]:
+    """Without a second sensor, nothing can show that a bottle has gone."""
+    return [{"do": "remove_bottle" if dice.confirms else "cap_bottle"}]
+
+
+def _shifted_bottle(dice: Dice) -> list[Table]:
+    room = (dice.recipe.pitch - dice.recipe.body) * 1e3
+    shift = {"do": "shift_bottle", "offset_mm": dice.between(-room, room)}
+    return [shift if dice.confirms else {"do": "cap_bottle"}]
+
+
+def _capped_bottle(dice: Dice) -> list[Table]:
+    return [{"do": "cap_bottle"}]
+
+
 def _at_rest(*events: Table) -> list[Table]:
     """Return events that stop the machine, wait for Stopped, and then play `events`."""
     first, *rest = events
@@ -153,3 +179,11 @@ DISTURBANCES: list[Disturbance] = [
 ]
 # A procedure is never combined with a second disturbance in the same episode.
 PROCEDURES: list[Disturbance] = [_maintenance, _manual, _changeover]
+# These take effect when the bottle reaches the head, which may be several cycles later.
+BOTTLE_FAULTS: list[Disturbance] = [
+    _lying_beam,
+    _lying_beam,
+    _removed_bottle,
+    _shifted_bottle,
+    _capped_bottle,
+]

@@ -1,11 +1,13 @@
 """Draws one run of a campaign, as the table of a scenario file."""
 
 from dataclasses import replace
-from math import floor
+from math import ceil, floor
 from random import Random
 
+from controller.core.belt.confirm_sensor import usable_confirm_x
+from controller.core.filling.accuracy import dead_reckoned
 from controller.machine import FIRST_FEED, Machine
-from hil_sim.campaign.disturbances import DISTURBANCES, PROCEDURES, Dice, Table
+from hil_sim.campaign.disturbances import BOTTLE_FAULTS, DISTURBANCES, PROCEDURES, Dice, Table
 from trajectories.fill.cycle import Cycle
 from trajectories.fill.recipe import Recipe
 
@@ -13,18 +15,24 @@ INVARIANTS = {
     "spills": 0,
     "unforced_collisions": 0,
     "unalarmed_collisions": 0,
+    "dives_after_strike": 0,
     "miscounted_bottles": 0,
     "limit_violations": 0,
 }
 # A cycle below this time, in s, counts as short: a run has time for several such cycles.
 _SHORT_CYCLE = 3.0
 # The longest run, in cycles. The machine must have recovered from every disturbance by then.
-_LONGEST_RUN = 20
+_LONGEST_RUN = 30
 # The share of the runs with a long cycle that include the feeds. Feeds double the computing time,
 # and they do not allow the bottle sensor to be moved closer to the arm.
 _FEEDS_SHARE = 0.4
 # The share of the runs in which the bottle sensor's edge is timed, not latched by a touch probe.
 _TIMED_SHARE = 0.3
+_BOTTLE_FAULT_SHARE = 0.35  # of the runs
+_CONFIRMED_SHARE = (
+    0.6  # of the runs without feeds: those that use the second sensor, if one is wired
+)
+_BAD_SET_UP_SHARE = 0.04  # of the runs: those on a machine that must refuse to fill
 _SENSOR_MARGIN = 0.05  # s of belt travel
 
 
@@ -45,9 +53,55 @@ def draw(seed: int, run: int, machine: Machine, recipes: dict[str, Recipe]) -> T
     overrides: Table = {"belt": belt, "tracking": {"starved_after_pitches": 2}}
     if short or rng.random() > _FEEDS_SHARE:
         overrides["run_feeds"] = False
-        belt["sensor_x_mm"] = _nearest_sensor_mm(machine, cycle)
-        machine = replace(machine, axes=machine.axes[:FIRST_FEED])
-    dice = Dice(rng, machine, recipe, source, driven=rng.random() < 0.5)
+        machine = _with_near_sensors(machine, cycle, rng.random() < _CONFIRMED_SHARE, belt)
+    dice = Dice(rng, machine, recipe, source, rng.random() < 0.5, _confirms(machine, recipe))
+    table: Table = {
+        "version": 1,
+        "duration_s": round(_LONGEST_RUN * max(recipe.cycle_time, _SHORT_CYCLE)),
+        "recipe": source,
+        "belt": "driven" if dice.driven else "followed",
+        "seed": rng.randrange(1 << 31),
+        "calibrate": True,
+        "machine": overrides,
+        "plant": _plant(dice),
+    }
+    if rng.random() < _BAD_SET_UP_SHARE:
+        return table | _bad_set_up(dice, cycle, table["plant"])
+    events = _episodes(dice, cycle, short)
+    # The floor on good bottles: after the last fault, the machine must fill a whole batch.
+    floor_count = recipe.nozzles
+    if rng.random() < _BOTTLE_FAULT_SHARE:
+        first, *rest = rng.choice(BOTTLE_FAULTS)(dice)
+        events += [{"filled": 1, "delay_s": dice.between(0.0, recipe.cycle_time), **first}, *rest]
+        floor_count += ceil(dead_reckoned(machine, cycle) / recipe.pitch) - recipe.nozzles // 2
+    events += [
+        {"do": "recover", "stay": True},
+        {"filled": floor_count, "delay_s": 0.6, "do": "end"},
+    ]
+    return table | {
+        "event": events + _background(dice),
+        "expect": {**INVARIANTS, "bottles_filled": {"min": recipe.nozzles}},
+    }
+
+
+def _bad_set_up(dice: Dice, cycle: Cycle, plant: Table) -> Table:
+    """Return the keys of a run with an inverted sensor, or with a wrong and uncalibrated belt."""
+    rng, recipe = dice.rng, dice.recipe
+    if rng.random() < 0.5:
+        fault: Table = {"sensor_inverted": True}
+    else:
+        fault = {"pulley_error_percent": rng.choice([-1, 1]) * dice.between(1.0, 3.0)}
+    seconds = dead_reckoned(dice.machine, cycle) / recipe.belt_speed + 2 * recipe.cycle_time
+    return {
+        "duration_s": round(seconds),
+        "calibrate": False,
+        "plant": {"build": "typical", "mass_percent": plant["mass_percent"], **fault},
+        "expect": {**INVARIANTS, "collisions": 0},
+    }
+
+
+def _episodes(dice: Dice, cycle: Cycle, short: bool) -> list[Table]:
+    rng = dice.rng
     events: list[Table] = []
     for number in range(rng.randint(1, 3 if short else 2)):
         cue: Table = {"state": "Execute", "delay_s": dice.between(0.0, 1.0)}
@@ -56,18 +110,7 @@ def draw(seed: int, run: int, machine: Machine, recipes: dict[str, Recipe]) -> T
             cue.update(phase=phase, delay_s=dice.between(0.0, cycle.durations[phase - 1]))
         first, *rest = _episode(dice)
         events += [{**cue, **first}, *rest]
-    events.append({"state": "Execute", "delay_s": 1.0, "do": "end"})
-    return {
-        "version": 1,
-        "duration_s": round(_LONGEST_RUN * max(recipe.cycle_time, _SHORT_CYCLE)),
-        "recipe": source,
-        "belt": "driven" if dice.driven else "followed",
-        "seed": rng.randrange(1 << 31),
-        "machine": overrides,
-        "plant": _plant(dice),
-        "event": events + _background(dice),
-        "expect": INVARIANTS,
-    }
+    return events
 
 
 def _episode(dice: Dice) -> list[Table]:
@@ -91,6 +134,12 @@ def _episode(dice: Dice) -> list[Table]:
 def _plant(dice: Dice) -> Table:
     rng = dice.rng
     plant: Table = {
+        "build": "typical",
+        "link_error_mm": [dice.between(-0.6, 0.6) for _ in range(3)],
+        "zero_error_deg": [dice.between(-0.2, 0.2) for _ in range(3)],
+        "sensor_error_mm": dice.between(-1.5, 1.5),
+        "pulley_error_percent": dice.between(-1.0, 1.0),
+        "clear_necks": rng.random() < 0.2,
         "mass_percent": dice.between(-5, 8),
         "belt_noise_counts": rng.choice([0, 2]),
         "sensor_bounce_ms": rng.choice([0, 0, 3, 8]),
@@ -115,6 +164,24 @@ def _background(dice: Dice) -> list[Table]:
         for option in options
         if rng.random() < 0.2
     ]
+
+
+def _confirms(machine: Machine, recipe: Recipe) -> bool:
+    x = usable_confirm_x(machine, recipe)
+    return x is not None and x - machine.belt.sensor_x > recipe.pitch + recipe.neck_outer
+
+
+def _with_near_sensors(machine: Machine, cycle: Cycle, second: bool, belt: Table) -> Machine:
+    """Return the machine without its feeds, and write its sensors' new places into `belt`."""
+    recipe, first_mm = cycle.recipe, _nearest_sensor_mm(machine, cycle)
+    confirm_x = machine.belt.confirm_sensor_x
+    if confirm_x is not None:
+        # A second sensor at the first one's place is not used.
+        belt["confirm_sensor_x_mm"], confirm_x = first_mm, first_mm / 1e3
+        first_mm -= ceil((recipe.pitch + recipe.body) * 1e3) if second else 0
+    belt["sensor_x_mm"] = first_mm
+    moved = replace(machine.belt, sensor_x=first_mm / 1e3, confirm_sensor_x=confirm_x)
+    return replace(machine, axes=machine.axes[:FIRST_FEED], belt=moved)
 
 
 def _nearest_sensor_mm(machine: Machine, cycle: Cycle) -> int:

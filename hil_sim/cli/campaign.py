@@ -81,6 +81,6 @@ def _print(summary: "Summary") -> None:
     typer.echo(f"Seed {summary.seed}: {summary.runs} runs, {verdict}")
     rows = {"simulated seconds": round(summary.simulated_s), **summary.totals}
     for key, value in {**rows, "exceptions": summary.exceptions}.items():
-        typer.echo(f"  {key.replace('_', ' '):<22}{value:>8}")
+        typer.echo(f"  {key.replace('_', ' '):<24}{value:>8}")
     alarms = ", ".join(f"{name} {count}" for name, count in summary.alarms.items())
     typer.echo(f"Runs with each alarm: {alarms or 'none'}")

@@ -63,6 +63,8 @@ def up(
         {
             "duration_s": seconds or FOR_EVER,
             "belt": belt and belt.value,
+            "plant": {"build": "typical"},
+            "calibrate": True,
             **drives_override(drives),
             "expect": {"spills": 0, "collisions": 0, "final_state": "Execute"},
         }

@@ -10,8 +10,11 @@ from hil_sim.plant.shaft import Shaft
 class BeltLoad:
     """An inertia with dry friction. A followed belt ignores our torque and obeys `run_line`."""
 
-    def __init__(self, belt: Belt, max_torque: float, settings: PlantSettings, step: float) -> None:
+    def __init__(
+        self, belt: Belt, radius: float, max_torque: float, settings: PlantSettings, step: float
+    ) -> None:
         self._belt = belt
+        self._radius = radius  # the pulley's true one
         self._step = step
         self._friction = belt.friction * settings.coulomb_scale
         self._speed = 0.0  # rad/s, as is `_line_speed`
@@ -24,11 +27,11 @@ class BeltLoad:
     @property
     def speed(self) -> float:
         """The belt's speed in m/s."""
-        return self._speed * self._belt.pulley_radius
+        return self._speed * self._radius
 
     def run_line(self, speed: float, ramp_time: float) -> None:
         """Have the line take a followed belt to `speed` m/s, at constant acceleration."""
-        self._line_speed = speed / self._belt.pulley_radius
+        self._line_speed = speed / self._radius
         steps = max(1.0, ramp_time / self._step)
         self._line_change = min(abs(self._line_speed - self._speed) / steps, self._hardest_change)
 

@@ -1,15 +1,14 @@
-"""Bottles on the belt, and the beam that sees their necks."""
+"""The bottles on the belt."""
 
 from collections import deque
+from collections.abc import Callable
 from dataclasses import dataclass
-from math import inf
-from random import Random
+from typing import Final
 
-from hil_sim.plant.delay import DelayLine
-from trajectories.fill.recipe import Recipe
+_FURTHEST_SLIDE: Final = 0.45  # pitches
 
 
-@dataclass(slots=True)
+@dataclass(slots=True, eq=False)
 class Bottle:
     place: float  # its centre is at x = place + the belt's travel
     dosed: float = 0.0  # s of flow that went into it
@@ -17,12 +16,24 @@ class Bottle:
     seen: bool = False  # True once the controller has reported this bottle.
     # True if the bottle passed the sensor during a fault, when the controller may have missed it.
     passed_in_fault: bool = False
+    capped: bool = False
+    removed: bool = False
+    # True if it is not as the sensors saw it, so that the controller cannot avoid striking it.
+    deceptive: bool = False
 
 
 class Bottles:
     """The belt has a slot every pitch. Slots count from 0, and are loaded at the infeed."""
 
-    def __init__(self, pitch: float, infeed: float, outfeed: float, travel: float = 0.0) -> None:
+    def __init__(
+        self,
+        pitch: float,
+        infeed: float,
+        outfeed: float,
+        travel: float = 0.0,
+        scatter: Callable[[], float] | None = None,
+    ) -> None:
+        self._scatter = scatter  # It draws each bottle's error from its slot.
         self._pitch, self.outfeed, self._travel = pitch, outfeed, travel
         self._first = infeed - travel  # the place of slot 0
         self._loaded = 0
@@ -38,6 +49,7 @@ class Bottles:
             self.missing -= 1
         else:
             offset = self.offsets.popleft() if self.offsets else 0.0
+            offset += self._scatter() if self._scatter else 0.0
             self.by_slot[self._loaded] = Bottle(self._first - self._loaded * self._pitch + offset)
         self._loaded += 1
         self.due = self._travel + self._loaded * self._pitch
@@ -54,51 +66,20 @@ class Bottles:
             return far
         return near
 
+    def last_past(self, place: float) -> Bottle | None:
+        """Return the bottle furthest upstream whose centre is beyond `place`."""
+        return next((each for each in reversed(self.by_slot.values()) if each.place > place), None)
 
-class Sensor:
-    """A beam at neck height. It reports each rising edge, in either direction of travel."""
+    def remove(self, bottle: Bottle) -> None:
+        self.by_slot = {slot: each for slot, each in self.by_slot.items() if each is not bottle}
+        bottle.removed = True
 
-    def __init__(
-        self, bottles: Bottles, recipe: Recipe, x: float, delay_steps: float, travel: float = 0.0
-    ) -> None:
-        self._bottles = bottles
-        self._half_neck = recipe.neck_outer / 2
-        self._x = x
-        self._delay = DelayLine(delay_steps, travel) if delay_steps else None
-        self._travel = travel
-        self._seen = travel  # the travel that the sensor's output shows, after its delay
-        self.cut = False
-
-    def step(self, travel: float) -> float | None:
-        """Return the belt's travel at the instant of a rising edge, or None if there was none."""
-        seen = self._delay.shift(travel) if self._delay else travel
-        bottle = self._bottles.nearest(self._x - seen)
-        offset = bottle.place + seen - self._x if bottle else inf
-        cut = -self._half_neck <= offset <= self._half_neck
-        latched = None
-        if cut and not self.cut and seen != self._seen:
-            moved = seen - self._seen
-            past_edge = offset + (self._half_neck if moved > 0.0 else -self._half_neck)
-            latched = travel - (travel - self._travel) * past_edge / moved
-        self.cut, self._seen, self._travel = cut, seen, travel
-        return latched
-
-
-class Contact:
-    """The sensor's output, which may chatter for a while after the beam changes."""
-
-    def __init__(self, bounce_steps: int, rng: Random) -> None:
-        self._steps, self._rng = bounce_steps, rng
-        self._left = 0
-        self._beam = self.closed = False
-
-    def step(self, beam: bool) -> bool:
-        """Advance one step, and return whether the output changed."""
-        closed = beam
-        if beam != self._beam:
-            self._beam, self._left = beam, self._steps
-        elif self._left:
-            self._left -= 1
-            closed = self._rng.random() < 0.5
-        changed, self.closed = closed != self.closed, closed
-        return changed
+    def shift(self, bottle: Bottle, offset: float, body: float) -> float:
+        """Slide a bottle downstream, at most until it touches another. Return how far it went."""
+        gaps = [each.place - bottle.place for each in self.by_slot.values() if each is not bottle]
+        # `nearest` finds a bottle only while it is less than a pitch from its slot.
+        ahead = min([self._pitch * _FURTHEST_SLIDE, *(gap - body for gap in gaps if gap > 0.0)])
+        behind = max([-self._pitch * _FURTHEST_SLIDE, *(gap + body for gap in gaps if gap < 0.0)])
+        moved = max(behind, min(offset, ahead))
+        bottle.place += moved
+        return moved

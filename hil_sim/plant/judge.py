@@ -1,18 +1,20 @@
 """Fills, spills and collisions, from true positions. The controller's opinion plays no part."""
 
 from collections import Counter
-from collections.abc import Sequence
 from dataclasses import dataclass
+from math import copysign, inf
 from typing import Final
 
 from controller.machine import Feed
 from hil_sim.plant.bottles import Bottle, Bottles
+from hil_sim.plant.contact import Contacts
 from trajectories.fill.recipe import Recipe
 
 # The neck's height, as a fraction of its outer diameter. Below the neck, a 45° shoulder widens to
 # the body.
 NECK_HEIGHT: Final = 0.6
 _MAX_INCIDENTS: Final = 20
+_BOUNCE_HEIGHT: Final = 0.002  # m. Needles that rebound by less than this are still in one dive.
 
 
 @dataclass(frozen=True, slots=True)
@@ -27,16 +29,33 @@ class Verdict:
     incidents: tuple[str, ...]  # the first spills and collisions, in words
 
 
+@dataclass(frozen=True, slots=True)
+class Strike:
+    time: float
+    bottle: Bottle
+    dives: int  # that had begun by then
+    tool: str = ""  # the name of the feed that struck it, or empty for a needle
+
+
 class Judge:
     def __init__(
-        self, bottles: Bottles, recipe: Recipe, rim: float, dose_tolerance: float, step: float
+        self,
+        bottles: Bottles,
+        recipe: Recipe,
+        rim: float,
+        dose_tolerance: float,
+        step: float,
+        contacts: Contacts,
     ) -> None:
+        self._contacts = contacts
+        self.new_strikes: list[Strike] = []  # Whoever audits them empties this list.
         self._step = step
         self._valves = 0
         self._spilling = 0  # a bit for each nozzle
         self._gone: Counter[str] = Counter()
         self._incidents: list[str] = []
         self.spills = self.collisions = self.dives = 0
+        self._diving = False
         self.below_rim = False  # True if any needle is below the rim.
         # The present error of the worst needle, in m. It is 0 while the needles are out.
         self.needle_error = 0.0
@@ -54,15 +73,22 @@ class Judge:
         self._entered: list[Bottle | None] = [None] * recipe.nozzles
 
     def watch(
-        self, now: float, tip: Sequence[float], axes: Sequence[float], travel: float, valves: int
+        self,
+        now: float,
+        tip: tuple[float, float],
+        row: tuple[float, float],
+        travel: float,
+        valves: int,
     ) -> None:
-        """Judge one step. `tip` is the middle of the row, and `axes` the head's rotation matrix."""
-        lean, along = axes[0], -axes[3]  # the row runs along (along, lean); needles point down
+        """Judge one step. `tip` is the middle of the row of needles, and `row` its direction."""
+        self._contacts.begin_step()
+        along, lean = row
         middle_depth = self._rim - tip[1]
-        below_rim = middle_depth + abs(lean) * self._half_span > 0.0
-        if below_rim != self.below_rim:
-            self.below_rim = below_rim
-            self.dives += below_rim
+        deepest = middle_depth + abs(lean) * self._half_span
+        self.below_rim = below_rim = deepest > 0.0
+        if below_rim and not self._diving:
+            self.dives += 1
+        self._diving = below_rim or (self._diving and deepest > -_BOUNCE_HEIGHT)
         if not (below_rim or valves or self._valves):
             self.needle_error = 0.0
             return
@@ -75,16 +101,20 @@ class Judge:
                 continue
             place = middle + offset * along
             bottle = entered[nozzle]
-            if bottle is None or (error := abs(place - bottle.place)) > clearance:
+            if bottle is None or bottle.removed or (error := abs(place - bottle.place)) > clearance:
                 bottle = entered[nozzle] = self._bottles.nearest(place)
                 if bottle is None:
                     continue
                 error = abs(place - bottle.place)
             at_rim = abs(place - lean * depth - bottle.place)
-            if error > clearance or at_rim > clearance:
-                if not self._touches(min(error, at_rim), depth):
+            if error > clearance or at_rim > clearance or bottle.capped:
+                sunk = depth - self._surface(min(error, at_rim))
+                if sunk <= 0.0:
                     continue
                 self._collide(now, nozzle, bottle, max(error, at_rim))
+                if self._contacts.solid or bottle.deceptive:
+                    overlap = self._overlap(place - bottle.place, depth, bottle.capped)
+                    self._contacts.press(nozzle, offset, sunk, overlap)
             elif valves >> nozzle & 1:
                 bottle.dosed += step
                 dry ^= 1 << nozzle
@@ -105,8 +135,7 @@ class Judge:
         if bottle is None or bottle.struck:
             return
         if abs(bottle.place + travel - feed.x) < (self._recipe.neck_outer + feed.tool_width) / 2:
-            bottle.struck = True
-            self.collisions += 1
+            self._strike(Strike(now, bottle, self.dives, feed.name))
             self.note(now, f"{feed.name} struck a neck, out of phase with the bottles")
 
     def retire(self, bottles: list[Bottle]) -> None:
@@ -143,18 +172,35 @@ class Judge:
             return "filled"
         return "overfilled" if excess > 0.0 else "partial"
 
-    def _touches(self, distance: float, depth: float) -> bool:
-        """Return whether a needle that is outside the neck's clearance touches the bottle."""
+    def _surface(self, distance: float) -> float:
+        """Return the depth at which a needle that misses the bore by this much meets the bottle."""
+        recipe = self._recipe
+        radius = distance - recipe.needle / 2
+        if radius < recipe.neck_outer / 2:
+            return 0.0
+        shoulder = NECK_HEIGHT * recipe.neck_outer + radius - recipe.neck_outer / 2
+        return shoulder if radius < recipe.body / 2 else inf
+
+    def _overlap(self, offset: float, depth: float, capped: bool) -> float:
+        """Return the shortest move downstream that frees a needle at `offset` from the centre."""
         recipe = self._recipe
         shoulder = max(0.0, depth - NECK_HEIGHT * recipe.neck_outer)
-        radius = min(recipe.neck_outer / 2 + shoulder, recipe.body / 2)
-        return distance < radius + recipe.needle / 2
+        outside = min(recipe.neck_outer / 2 + shoulder, recipe.body / 2) + recipe.needle / 2
+        inwards, outwards = max(abs(offset) - self._clearance, 0.0), outside - abs(offset)
+        if capped or outwards < inwards:
+            return copysign(outwards, offset)
+        return -copysign(inwards, offset)
 
     def _collide(self, now: float, nozzle: int, bottle: Bottle, error: float) -> None:
         if not bottle.struck:
-            bottle.struck = True
-            self.collisions += 1
-            self.note(now, f"needle {nozzle} struck a bottle {error * 1e3:.1f} mm off its centre")
+            self._strike(Strike(now, bottle, self.dives))
+            what = "a cap" if bottle.capped else "a bottle"
+            self.note(now, f"needle {nozzle} struck {what} {error * 1e3:.1f} mm off its centre")
+
+    def _strike(self, strike: Strike) -> None:
+        strike.bottle.struck = True
+        self.collisions += 1
+        self.new_strikes.append(strike)
 
     def _spill(self, now: float, dry: int) -> None:
         """Count the spills that begin now. `dry` has a bit for each open valve that spills."""

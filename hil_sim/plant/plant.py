@@ -1,6 +1,6 @@
 """The whole simulated machine, advanced in fixed steps."""
 
-from math import ceil, tau
+from math import ceil, inf, tau
 from random import Random
 from typing import Final
 
@@ -8,12 +8,15 @@ from controller.machine import BELT, Axis, Machine
 from hil_sim.drives.cabinet import Cabinet
 from hil_sim.plant.arm import ArmLoad
 from hil_sim.plant.belt import BeltLoad
-from hil_sim.plant.bottles import Bottles, Contact, Sensor
+from hil_sim.plant.bottles import Bottles
+from hil_sim.plant.build import as_built
+from hil_sim.plant.contact import Contacts
 from hil_sim.plant.delay import DelayLine
 from hil_sim.plant.encoder import Encoder
 from hil_sim.plant.feeds.load import FeedLoad
 from hil_sim.plant.judge import Judge
-from hil_sim.plant.servo import PlantServo, Tuning
+from hil_sim.plant.sensor import Beam, Output
+from hil_sim.plant.servo import PlantServo, Tuning, stiff_tuning
 from hil_sim.plant.settings import PlantSettings
 from hil_sim.plant.shaft import Load
 from trajectories.fill.recipe import Recipe
@@ -24,6 +27,11 @@ _JAM: Final = 10.0  # times the motor's maximum torque
 _IDEAL_RESOLUTION: Final = 2.0**-40  # rad
 # The time constant, in s. The belt's encoder is too coarse to give a velocity without a filter.
 _BELT_VELOCITY_FILTER: Final = 0.003
+_IDEAL_ARM_BANDWIDTH: Final = 35.0  # Hz
+# The servos of a geared robot are soft, so that they do not excite its gears.
+_SOFT_BANDWIDTH: Final = 20.0  # Hz
+_SOFT_POSITION_GAIN: Final = 20.0  # 1/s
+_SOFT_INTEGRAL_TIME: Final = 0.05  # s
 
 
 class Plant:
@@ -36,8 +44,12 @@ class Plant:
         self.steps = 0
         self.now = 0.0
 
-        self.arm = ArmLoad(machine, recipe, settings, step)
-        self.belt = BeltLoad(machine.belt, machine.axes[BELT].motor.max_torque, settings, step)
+        self.built = built = as_built(machine, settings)
+        self._radius = built.pulley_radius
+        self.contacts = Contacts(built.solid)
+        self.arm = ArmLoad(machine, recipe, built, settings, self.contacts, step)
+        belt_torque = machine.axes[BELT].motor.max_torque
+        self.belt = BeltLoad(machine.belt, self._radius, belt_torque, settings, step)
         self.feeds = {feed.name: FeedLoad(feed, settings, step) for feed in machine.feeds}
         self._feed_loads = list(self.feeds.values())
         # The loads must be in the same order as the machine's axes.
@@ -49,8 +61,15 @@ class Plant:
 
         self._settings = settings
         self.travel = 0.0  # m, of the belt
-        self.judge = Judge(*self._fit(recipe), step)
-        self._contact = Contact(round(settings.sensor_bounce_ms / 1e3 / step), rng)
+        # The bottles and the second sensor draw from a generator of their own, so that fitting
+        # them does not change the noise of the encoders.
+        self._line_rng = Random(hash(rng.getstate()[1]))
+        self._confirm_beam: Beam | None = None
+        self.judge = Judge(*self._fit(recipe), step, self.contacts)
+        bounce = round(settings.sensor_bounce_ms / 1e3 / step)
+        self.sensor = Output(bounce, rng, settings.sensor_inverted)
+        self._confirm_sensor = Output(bounce, self._line_rng)
+        self.lied_at = -inf  # the belt's furthest travel when the first sensor last lied
         self._jams: dict[str, list[float]] = {name: [0.0, 0.0] for name in self.shafts}
         self.farthest = self.max_rollback = 0.0  # m, of the belt's travel
         self.valves = 0  # bit n: nozzle n is flowing
@@ -66,7 +85,7 @@ class Plant:
         self.arm.step()
         self.belt.step()
         # The arm's tip, the time and the travel all still have their values from the step's start.
-        self.judge.watch(self.now, self.arm.tip, self.arm.head_axes, self.travel, valves)
+        self.judge.watch(self.now, self.arm.tip, self.arm.row, self.travel, valves)
         for feed in self._feed_loads:
             feed.step()
             if feed.among_necks:
@@ -74,23 +93,31 @@ class Plant:
 
         self.steps += 1
         self.now = now = self.steps * self.step_time
-        radius = self.machine.belt.pulley_radius
-        self.travel = travel = self.belt.shafts[0].angle * radius
+        self.travel = travel = self.belt.shafts[0].angle * self._radius
         if travel > self.bottles.due:
             self.judge.retire(self.bottles.feed(travel))
         if travel > self.farthest:
             self.farthest = travel
         elif self.farthest - travel > self.max_rollback:
             self.max_rollback = self.farthest - travel
-        latched = self.sensor.step(travel)
-        if self._contact.step(self.sensor.cut):
-            self._update_inputs()
-            if self._contact.closed:
-                # A touch probe latches the drive's counter, which lags by the encoder's delay.
-                edge = travel if latched is None else latched
-                self._belt_servo.latch((edge - self.belt.speed * self._belt_delay) / radius)
+        self._sense_bottles(travel)
         for servo in self._servos:
             servo.step(now)
+
+    def _sense_bottles(self, travel: float) -> None:
+        latched = self._beam.step(travel)
+        if self.sensor.lies:
+            latched, self.lied_at = None, self.farthest
+        if self.sensor.step(self._beam.cut):
+            self._update_inputs()
+            if self.sensor.on:
+                # A touch probe latches the drive's counter, which lags by the encoder's delay.
+                edge = travel if latched is None else latched
+                self._belt_servo.latch((edge - self.belt.speed * self._belt_delay) / self._radius)
+        if self._confirm_beam is not None:
+            self._confirm_beam.step(travel)
+            if self._confirm_sensor.step(self._confirm_beam.cut):
+                self._update_inputs()
 
     def set_estop(self, pressed: bool) -> None:
         """The circuit is hard-wired: it takes away every drive's torque and the valves' supply."""
@@ -133,19 +160,33 @@ class Plant:
         """Set up the bottles and the sensor for a recipe, and return the judge's arguments."""
         machine, settings = self.machine, self._settings
         upper, fore, head = (link.length for link in machine.arm.links)
-        sensor_x, outfeed = machine.belt.sensor_x, upper + fore + recipe.half_span + recipe.body
+        sensor_x, outfeed = self.built.sensor_x, upper + fore + recipe.half_span + recipe.body
         self.recipe = recipe
         stations = [feed.x + feed.tool_width + recipe.body for feed in machine.feeds]
         outfeed = max([outfeed, *stations])
-        self.bottles = Bottles(recipe.pitch, sensor_x - recipe.pitch, outfeed, self.travel)
-        delay = _seconds(settings.sensor_delay_ms, machine.belt.sensor_delay) / self.step_time
-        self.sensor = Sensor(self.bottles, recipe, sensor_x, delay, self.travel)
+        scatter = self._scatter if self.built.bottle_scatter else None
+        self.bottles = Bottles(recipe.pitch, sensor_x - recipe.pitch, outfeed, self.travel, scatter)
+        self._beam = self._beam_at(sensor_x)
+        if self.built.confirm_sensor_x is not None:
+            self._confirm_beam = self._beam_at(self.built.confirm_sensor_x)
         tolerance = recipe.dose_time * settings.dose_tolerance_percent / 100
         # No controller can time a dose more finely than its tick.
         return self.bottles, recipe, recipe.rim_y - head, max(tolerance, 1.5 * machine.loop.period)
 
+    def _scatter(self) -> float:
+        room = (self.recipe.pitch - self.recipe.body) / 2  # Bottles cannot overlap.
+        return max(-room, min(self._line_rng.gauss(0.0, self.built.bottle_scatter), room))
+
+    def _beam_at(self, x: float) -> Beam:
+        settings, jitter = self._settings, self.built.edge_jitter
+        delay = _seconds(settings.sensor_delay_ms, self.machine.belt.sensor_delay) / self.step_time
+        clear, rng = settings.clear_necks, self._line_rng
+        return Beam(self.bottles, self.recipe, x, delay, self.travel, clear, jitter, rng)
+
     def _update_inputs(self) -> None:
-        self.cabinet.set_signal("bottle_sensor", self._contact.closed)
+        self.cabinet.set_signal("bottle_sensor", self.sensor.on)
+        if self._confirm_beam is not None:
+            self.cabinet.set_signal("confirm_sensor", self._confirm_sensor.on)
         self.cabinet.set_signal("estop_ok", not self._estop)
         self.cabinet.set_signal("blocked", self._blocked)
 
@@ -153,19 +194,28 @@ class Plant:
         machine, shaft, step = self.machine, self.shafts[axis.name], self.step_time
         count = 1.0 / abs(axis.drive.counts_per_rad)
         resolution = count if settings.encoder_steps else _IDEAL_RESOLUTION
-        lag = settings.current_lag_ms / 1e3
         if axis is machine.axes[BELT]:
             delay = self._belt_delay
             line = DelayLine(delay / step, shaft.angle) if delay else None
             noise = round(settings.belt_noise_counts * count / resolution)
             encoder = Encoder(resolution, noise, line, rng)
-            tuning = Tuning(tau * settings.belt_bandwidth_hz, _BELT_VELOCITY_FILTER, lag)
         else:
             encoder = Encoder(resolution, 0, None, rng)
-            is_feed = axis.name in self.feeds
-            bandwidth = settings.feed_bandwidth_hz if is_feed else settings.arm_bandwidth_hz
-            tuning = Tuning(tau * bandwidth, 0.0, lag)
-        return PlantServo(axis, machine.loop, shaft, encoder, tuning, step)
+        return PlantServo(axis, machine.loop, shaft, encoder, self._tuning(axis, settings), step)
+
+    def _tuning(self, axis: Axis, settings: PlantSettings) -> Tuning:
+        lag, inertia = settings.current_lag_ms / 1e3, self.shafts[axis.name].inertia
+        if axis is self.machine.axes[BELT]:
+            bandwidth = tau * settings.belt_bandwidth_hz
+            return stiff_tuning(bandwidth, _BELT_VELOCITY_FILTER, lag, inertia)
+        if axis.name in self.feeds:
+            return stiff_tuning(tau * settings.feed_bandwidth_hz, 0.0, lag, inertia)
+        if self.built.typical:
+            bandwidth = tau * (settings.arm_bandwidth_hz or _SOFT_BANDWIDTH)
+            as_filed = inertia / settings.mass_scale
+            return Tuning(bandwidth, 0.0, lag, _SOFT_POSITION_GAIN, _SOFT_INTEGRAL_TIME, as_filed)
+        bandwidth = tau * (settings.arm_bandwidth_hz or _IDEAL_ARM_BANDWIDTH)
+        return stiff_tuning(bandwidth, 0.0, lag, inertia)
 
 
 def _seconds(milliseconds: float | None, default: float) -> float:

@@ -36,6 +36,14 @@ class Tuning:
     bandwidth: float  # rad/s, of the velocity loop
     velocity_filter: float  # s
     current_lag: float  # s
+    position_gain: float  # 1/s
+    integral_time: float  # s
+    inertia: float  # kg·m²
+
+
+def stiff_tuning(bandwidth: float, velocity_filter: float, lag: float, inertia: float) -> Tuning:
+    slower = bandwidth / _LOOP_SPREAD
+    return Tuning(bandwidth, velocity_filter, lag, slower, 1.0 / slower, inertia)
 
 
 class PlantServo(Servo):
@@ -49,9 +57,9 @@ class PlantServo(Servo):
         self._axis, self._loop, self._shaft, self._encoder = axis, loop, shaft, encoder
         self._step = step
         self._gains = (
-            tuning.bandwidth / _LOOP_SPREAD,
-            tuning.bandwidth * shaft.inertia,
-            tuning.bandwidth / _LOOP_SPREAD * step,
+            tuning.position_gain,
+            tuning.bandwidth * tuning.inertia,
+            step / tuning.integral_time,
             _smoothing(step, tuning.velocity_filter),
             _smoothing(step, tuning.current_lag),
         )

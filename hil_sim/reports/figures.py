@@ -12,6 +12,7 @@ def figures(result: Result, with_controller: bool = True) -> dict[str, str]:
         f"{result.bottles_partial} partial, {result.bottles_overfilled} overfilled",
         "Spills": str(result.spills),
         "Collisions": str(result.collisions),
+        "Needle force": f"{force:.0f} N at most" if (force := result.peak_needle_force_n) else "",
         "Needle error": f"{result.max_needle_error_mm:.3f} mm at most",
         "Following error": ", ".join(f"{axis} {error:.4f}°" for axis, error in following),
         "At the end": f"{result.valves_open} valves open, {result.brakes_off} brakes off",

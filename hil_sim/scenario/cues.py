@@ -18,12 +18,20 @@ class Cues:
     def begin(self) -> None:
         for index, event in enumerate(self._events):
             if not (index and event.follows):
-                self._stage.after(event.at_s, partial(self._await_state, index))
+                self._stage.after(event.at_s, partial(self._await_bottles, index))
 
     def missed(self) -> Iterator[str]:
         """Yield a failure for each event that is still waiting, since it was never tested."""
         for index, cue in self._waiting.items():
             yield f"event[{index + 1}] never came: it was still waiting for {cue}"
+
+    def _await_bottles(self, index: int) -> None:
+        stage, count = self._stage, self._events[index].filled
+        if count:
+            self._waiting[index], total = f"{count} more filled bottles", stage.filled + count
+            stage.when(lambda: stage.filled >= total, partial(self._await_state, index))
+        else:
+            self._await_state(index)
 
     def _await_state(self, index: int) -> None:
         stage, state = self._stage, self._events[index].state
@@ -56,4 +64,4 @@ class Cues:
         self.fired[index] = self._stage.plant.now
         self._events[index].apply(self._stage)
         if index + 1 < len(self._events) and self._events[index + 1].follows:
-            self._await_state(index + 1)
+            self._await_bottles(index + 1)

@@ -9,6 +9,7 @@ from controller.core.messages import (
     AlarmRaised,
     Answer,
     BottleDone,
+    BottleRevoked,
     CommandAnswered,
     Event,
     Outcome,
@@ -29,7 +30,7 @@ START_TIMEOUT = 60.0  # s of plant time from power-up to Execute
 
 def refusal(setup: Setup) -> Result | None:
     """Return a failed result if the daemon would refuse this recipe on this machine, or None."""
-    report = check(setup.machine, setup.recipe)
+    report = check(setup.calibrated_machine, setup.recipe)
     if report.ok:
         return None
     failures = [f"the recipe fails its check: {problem}" for problem in report.problems]
@@ -81,8 +82,13 @@ class Director:
                 self._axes[event.axis] = None
         elif isinstance(event, BottleDone):
             self._outcomes[event.outcome] += 1
+            self.stage.filled += event.outcome == Outcome.FILLED
             if event.reason:
                 self._reasons[event.reason] = None
+        elif isinstance(event, BottleRevoked):
+            self._outcomes.update({Outcome.FILLED: -1, Outcome.REJECTED: 1})
+            self.stage.filled -= 1
+            self._reasons[event.reason] = None
         elif isinstance(event, CommandAnswered):
             if event.answer != Answer.ACCEPTED:
                 self.stage.refused.append(event.command.action.value)
@@ -108,13 +114,20 @@ class Director:
             collisions=verdict.collisions,
             max_needle_error_mm=round(verdict.max_needle_error * 1e3, 4),
             max_dosing_error_mm=round(plant.judge.max_dosing_error * 1e3, 4),
+            peak_needle_force_n=round(plant.contacts.peak_force, 1),
             dives=plant.judge.dives,
             max_rollback_mm=round(plant.max_rollback * 1e3, 2),
             moved_deg={
                 name: round(degrees(plant.shafts[name].angle - angle), 3)
                 for name, angle in self._angles.items()
             },
-            incidents=list(verdict.incidents),
+            incidents=[
+                *verdict.incidents,
+                *(
+                    f"bottle {number} was struck, but is recorded as filled"
+                    for number in self.audit.struck_but_filled
+                ),
+            ],
             peak_following_error_deg={
                 name: round(degrees(servo.peak_following_error), 6) for name, servo in servos
             },
@@ -136,8 +149,9 @@ class Director:
             reasons=list(self._reasons),
             refused_commands=list(self.stage.refused),
             miscounted_bottles=self.audit.miscounted,
-            unforced_collisions=self.audit.unforced,
-            unalarmed_collisions=self.audit.unalarmed,
+            unforced_collisions=self.audit.collisions.unforced,
+            unalarmed_collisions=self.audit.collisions.unalarmed,
+            dives_after_strike=self.audit.collisions.dives_after_strike,
             limit_violations=self.audit.limit_violations,
             simulated_s=round(plant.now, 3),
             sim_speed=round(plant.now / wall_time, 2) if wall_time else 0.0,

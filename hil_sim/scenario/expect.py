@@ -66,6 +66,7 @@ class Expect(FileModel):
     collisions: Count | None = None
     max_needle_error_mm: Peak | None = None
     max_dosing_error_mm: Peak | None = None
+    peak_needle_force_n: Peak | None = None
     dives: Count | None = None
     max_rollback_mm: Peak | None = None
     moved_deg: dict[Name, Bounds] | None = None
@@ -90,6 +91,7 @@ class Expect(FileModel):
     miscounted_bottles: Count | None = None
     unforced_collisions: Count | None = None
     unalarmed_collisions: Count | None = None
+    dives_after_strike: Count | None = None
     limit_violations: Count | None = None
 
     def conflicts(self) -> Conflicts:

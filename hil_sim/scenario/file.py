@@ -29,6 +29,7 @@ class Scenario(VersionedFile):
     belt: Literal["driven", "followed"] | None = None  # None: as the machine file has it
     seed: int = 0
     start: bool = True  # False: the events start the machine, and time counts from Stopped
+    calibrate: bool = False  # True: the bench calibrates the machine on this plant first.
     machine: dict[str, Any] = Field(default_factory=dict)  # These keys override the machine file.
     plant: PlantSettings = PlantSettings()
     event: list[AnyEvent] = Field(default_factory=list)
@@ -73,6 +74,11 @@ class Setup:
     config: Path | None
     recipe_source: str
     recipes: dict[str, Recipe] = field(default_factory=dict)  # The recipes that events name.
+
+    @property
+    def calibrated_machine(self) -> Machine:
+        """The machine that the controller runs. The plant is built from the nominal one."""
+        return self.machine
 
 
 def drives_override(drives: str | None) -> dict[str, Any]:

@@ -9,9 +9,8 @@ class Result:
     recipe: str
     passed: bool = False
     failures: list[str] = field(default_factory=list)  # The reasons why the run did not pass.
-    notes: list[str] = field(
-        default_factory=list
-    )  # what the drives lack, and what the bench left out
+    # The notes say what the drives lack, and what the bench left out.
+    notes: list[str] = field(default_factory=list)
 
     # The plant's judgement, from true positions
     bottles_filled: int = 0
@@ -22,6 +21,7 @@ class Result:
     collisions: int = 0
     max_needle_error_mm: float = 0.0
     max_dosing_error_mm: float = 0.0
+    peak_needle_force_n: float = 0.0  # on any one needle
     dives: int = 0
     max_rollback_mm: float = 0.0
     moved_deg: dict[str, float] = field(default_factory=dict)  # by axis
@@ -51,6 +51,7 @@ class Result:
     miscounted_bottles: int = 0
     unforced_collisions: int = 0
     unalarmed_collisions: int = 0
+    dives_after_strike: int = 0  # between a collision and the next Reset
     limit_violations: int = 0  # in simulated time only, where the bench sees every setpoint
 
     simulated_s: float = 0.0  # since power-up

@@ -56,7 +56,7 @@ class Stage:
             self.adapters[port.name] = make_adapter(port, network, rng, settings.adapters)
         if settings.belt_wraps_after_mm is not None and machine.ports:
             belt = machine.axes[BELT]
-            turn = settings.belt_wraps_after_mm / 1e3 / machine.belt.pulley_radius
+            turn = settings.belt_wraps_after_mm / 1e3 / self.plant.built.pulley_radius
             counts = round(turn * belt.drive.counts_per_rad)
             self.adapters[belt.drive.port].network.set_counter(belt.name, HALF_WRAP - counts)
         self.gateway: GatewayEmulator | None = None
@@ -74,6 +74,8 @@ class Stage:
         self.belt_percent = 100.0  # what the belt was last asked for
         # Until this plant time, a fault may keep a drive from following its setpoints.
         self.disobeys_until = -inf
+        self.blind_until = -inf  # Until this time, a fault may keep feedback from the controller.
+        self.filled = 0  # bottles that the controller has reported as filled
         self.ended = False
         # Each note says where the bench deviated from the scenario file.
         self.notes: list[str] = []
@@ -120,6 +122,11 @@ class Stage:
         The audit then excuses collisions until the machine has recovered and the needles are out.
         """
         self.disobeys_until = max(self.disobeys_until, self.plant.now + duration)
+
+    def blind(self, duration: float = 0.0) -> None:
+        """Record a fault that also keeps the controller from seeing what the machine does."""
+        self.disobey(duration)
+        self.blind_until = max(self.blind_until, self.plant.now + duration)
 
     def hold(self, name: str, switch: Callable[[bool], None], duration: float) -> None:
         """Call `switch(True)` now, and `switch(False)` after `duration` seconds.

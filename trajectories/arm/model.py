@@ -33,6 +33,8 @@ class Joint:
     viscous_friction: float  # N·m per rad/s
     coulomb_friction: float  # N·m
     torque_offset: float = 0.0  # N·m that the drive reports beyond the true torque
+    compliance: float = 0.0  # rad of wind-up for each N·m; 0 if it is not known
+    zero_error: float = 0.0  # rad: the link's true angle when its encoder shows zero
 
 
 @dataclass(frozen=True, slots=True)

@@ -29,8 +29,12 @@ class BeltTable(FileModel):
     touch_probe: bool = True
     """The bottle sensor is also wired to touch probe 1 of the belt's drive. If it is not, or the
     drive has no probe, the sensor's input is timed."""
+    confirm_sensor_x_mm: Millimetres | None = Field(None, ge=-20_000, le=20_000)
+    """The beam of an optional second sensor, between the first and the head. It is used if the
+    signal `confirm_sensor` is wired."""
 
-    def to_si(self) -> Belt:
+    def to_si(self, confirm_wired: bool) -> Belt:
+        confirm_x = self.confirm_sensor_x_mm if confirm_wired else None
         return Belt(
             driven=self.control == "driven",
             pulley_radius=self.pulley_diameter_mm / 2e3,
@@ -41,6 +45,7 @@ class BeltTable(FileModel):
             sensor_x=self.sensor_x_mm / 1e3,
             sensor_delay=self.sensor_delay_ms / 1e3,
             touch_probe=self.touch_probe,
+            confirm_sensor_x=None if confirm_x is None else confirm_x / 1e3,
         )
 
 
@@ -55,6 +60,13 @@ class TrackingTable(FileModel):
     """How far behind its start the arm follows a reversing belt."""
     starved_after_pitches: float = Field(12, ge=1, le=10_000)
     """Empty belt after which the machine counts as starved."""
+    most_slip_mm: float = Field(2.5, ge=0.2, le=50)
+    """A bottle that has slid further between the two sensors is skipped. At most half of the neck's
+    clearance is allowed."""
+    stop_after_skipped_batches: int = Field(3, ge=1, le=1_000_000)
+    """The machine stops when this many batches, and at least 12 bottles, are skipped in a row."""
+    strike_force_n: float | None = Field(None, ge=0.1, le=100_000)
+    """The force on the needles that counts as a strike. Without it, it follows from the motors."""
 
     def to_si(self) -> Tracking:
         return Tracking(
@@ -63,4 +75,7 @@ class TrackingTable(FileModel):
             overspeed=self.overspeed_percent / 100,
             rollback=self.rollback_mm / 1e3,
             starved_after=self.starved_after_pitches,
+            most_slip=self.most_slip_mm / 1e3,
+            stop_after_batches=self.stop_after_skipped_batches,
+            strike_force=self.strike_force_n,
         )

@@ -9,10 +9,11 @@ from pydantic import Field
 from controller.config.errors import suggest
 from controller.config.reading import Conflicts, FileModel
 from controller.config.spelling import fold
-from controller.machine import INPUTS, Pin, Wiring
+from controller.machine import INPUTS, OPTIONAL_INPUTS, Pin, Wiring
 
 _WORD_BITS = 32  # width of a drive's digital input word, and of its output word
 _MAX_VALVES = _WORD_BITS - 1  # The valve states are sent as one non-negative 32-bit integer.
+_ALL_INPUTS = (*INPUTS, *OPTIONAL_INPUTS)
 _VALVE = re.compile(r"valve_(0|[1-9][0-9]?)")
 # Default values for overrides that set only some keys of [wiring], when the file uses [signal].
 _FIRST_SHIPPED_WIRING = {
@@ -75,8 +76,8 @@ def to_wiring(signals: Mapping[str, PinTable]) -> Wiring:
         fold(name): Pin(fold(name), fold(pin.node), pin.bit, pin.active == "low")
         for name, pin in signals.items()
     }
-    valves = (pins[f"valve_{nozzle}"] for nozzle in range(len(pins) - len(INPUTS)))
-    return Wiring(tuple(valves), tuple(pins[name] for name in INPUTS))
+    inputs = tuple(pins[name] for name in _ALL_INPUTS if name in pins)
+    return Wiring(tuple(pins[f"valve_{n}"] for n in range(len(pins) - len(inputs))), inputs)
 
 
 def signal_conflicts(
@@ -89,7 +90,7 @@ def signal_conflicts(
     yield from _name_conflicts(signals)
     owners: dict[tuple[str, int, bool], str] = {}
     for name, pin in signals.items():
-        place, node, is_output = f"signal.{name}", fold(pin.node), fold(name) not in INPUTS
+        place, node, is_output = f"signal.{name}", fold(pin.node), fold(name) not in _ALL_INPUTS
         owner = owners.setdefault((node, pin.bit, is_output), name)
         if node not in axes and node not in modules:
             yield f"{place}.node", f"no such module or axis. {suggest(node, [*modules, *axes])}"
@@ -120,8 +121,8 @@ def _name_conflicts(signals: Collection[str]) -> Conflicts:
             nozzles.append(int(valve[1]))
         elif valve:
             yield f"signal.{name}", f"too many valves. The last can be valve_{_MAX_VALVES - 1}"
-        elif fold(name) not in INPUTS:
-            yield f"signal.{name}", f"no such signal. {suggest(name, [*INPUTS, 'valve_0'])}"
+        elif fold(name) not in _ALL_INPUTS:
+            yield f"signal.{name}", f"no such signal. {suggest(name, [*_ALL_INPUTS, 'valve_0'])}"
         names.add(fold(name))
     for name in (*INPUTS, *(f"valve_{nozzle}" for nozzle in range(max(nozzles) + 1))):
         if name not in names:

@@ -6,6 +6,7 @@ from typing import Final
 
 from controller.core.archive import Archive
 from controller.core.axes.axes import Joints
+from controller.core.axes.joint_offsets import JointOffsets
 from controller.core.filling.stroke import Lift, Stroke
 from controller.core.profile import Profile
 from controller.core.state.alarm_manager import AlarmManager
@@ -33,19 +34,22 @@ class ArmGroup:
         self._dynamics = Dynamics(machine.arm)
         self._joints = joints
         self._alarms = alarms
+        self.offsets = JointOffsets(machine.arm)
         self._profiles = [Profile(), Profile(), Profile()]
         self.on_stroke = False  # If this is False, the joints follow their profiles.
 
     @property
     def pose(self) -> Triple:
-        """The joint angles that were last commanded."""
+        """The links' angles that were last commanded."""
         j1, j2, j3 = self._joints
-        return j1.setpoint.position, j2.setpoint.position, j3.setpoint.position
+        o1, o2, o3 = self.offsets.angles
+        return j1.setpoint.position - o1, j2.setpoint.position - o2, j3.setpoint.position - o3
 
     @property
     def measured_pose(self) -> Triple:
         j1, j2, j3 = self._joints
-        return j1.position, j2.position, j3.position
+        o1, o2, o3 = self.offsets.angles
+        return j1.position - o1, j2.position - o2, j3.position - o3
 
     @property
     def obeys(self) -> bool:
@@ -147,9 +151,18 @@ class ArmGroup:
         # Gravity is fed forward even while the drives are off, so that the torque is already there
         # when a brake releases.
         torque = self._dynamics.torque(q, qd, qdd)
-        j1.command(time, q[0], qd[0], qdd[0], torque[0])
-        j2.command(time, q[1], qd[1], qdd[1], torque[1])
-        j3.command(time, q[2], qd[2], qdd[2], torque[2])
+        self.offsets.follow(time, torque)
+        lead, lead_rate = self.offsets.angles, self.offsets.velocities
+        j1.command(time, q[0] + lead[0], qd[0] + lead_rate[0], qdd[0], torque[0])
+        j2.command(time, q[1] + lead[1], qd[1] + lead_rate[1], qdd[1], torque[1])
+        j3.command(time, q[2] + lead[2], qd[2] + lead_rate[2], qdd[2], torque[2])
+
+    def allow_yielding(self, arm: bool, wrist: bool) -> None:
+        """Let joints 1 and 2, or joint 3, be pushed off their path without a trip."""
+        for joint, allowed in zip(self._joints, (arm, arm, wrist), strict=True):
+            joint.allow_yielding(allowed)
+            if allowed:
+                joint.allow_peak_torque(True)
 
     def _path(self, time: float, stroke: Stroke) -> tuple[Triple, Triple, Triple]:
         """Return the joints' angles, velocities and accelerations."""
@@ -164,5 +177,6 @@ class ArmGroup:
 
     def exchange(self, archive: Archive) -> None:
         self.on_stroke = archive.value("on_stroke", self.on_stroke)
+        self.offsets.exchange(archive.part("offsets"))
         for joint, profile in zip(self._joints, self._profiles, strict=True):
             profile.exchange(archive.part(joint.name))

@@ -62,6 +62,7 @@ class ServoAxis:
 
         self.state = AxisState.DISABLED
         self.enabled = False  # Only `_enter` sets this. It saves the tick many comparisons.
+        self._yielding = False
         self.setpoint = AxisSetpoint()
         self.velocity_cmd = 0.0
         self.torque_cmd = 0.0  # the model's torque, even if it is not fed forward
@@ -100,6 +101,13 @@ class ServoAxis:
     def allow_peak_torque(self, allowed: bool) -> None:
         """An abort may use more than the rated torque without a warning."""
         self._limits.allow_peak_torque(allowed)
+
+    def allow_yielding(self, allowed: bool) -> None:
+        """While the needles back out of a strike, the axis may be pushed off its path.
+
+        The drive's own torque limit and following error window still protect it.
+        """
+        self._yielding = allowed
 
     def trip(self, alarm: Alarm, detail: str) -> None:
         """Stop for a fault. Only the first fault raises an alarm, as the others follow from it."""
@@ -143,7 +151,7 @@ class ServoAxis:
 
         following, load, stale = self.following, self.load, self.stale
         wanted_velocity = following.advance_to(sampled_at)
-        if load.sense(sampled_at, elapsed, torque, self.enabled):
+        if load.sense(sampled_at, elapsed, torque, self.enabled) and not self._yielding:
             self.trip(Alarm.Overload, f"{abs(torque):.3g} N·m")
         unchanged = unchanged and not load.saturated
         velocity = self.velocity_fb if self.is_encoder else wanted_velocity
@@ -151,7 +159,7 @@ class ServoAxis:
             self.trip(Alarm.FeedbackFrozen, f"at {degrees(position % tau):.2f}°")
         if not self.enabled:
             following.suspend()
-        elif not stale.repeating and following.sense(sampled_at, position):
+        elif not stale.repeating and following.sense(sampled_at, position) and not self._yielding:
             self.trip(Alarm.FollowingError, following.describe())
 
     def command(
@@ -191,6 +199,7 @@ class ServoAxis:
         self.position = archive.value("position_fb", self.position)
         self.velocity_fb = archive.value("velocity_fb", self.velocity_fb)
         self.torque = archive.value("torque_fb", self.torque)
+        self._yielding = archive.value("yielding", self._yielding)
         self.following.exchange(archive.part("following"))
         self.load.exchange(archive.part("load"))
         self.stale.exchange(archive.part("stale"))

@@ -4,52 +4,59 @@ A place is an x in the arm's frame, less the belt's travel. So a bottle keeps it
 that slows down or rolls back needs no special case.
 """
 
-from collections import deque
 from typing import Final
 
 from controller.core.archive import Archive
-from controller.core.belt.bottle_sensor import BottleSensor, Sighting
-from controller.core.belt.conveyor import Conveyor
 from controller.core.event_log import EventLog
-from controller.core.messages import BottleDone, BottleSeen, Outcome
-from controller.drives.interface import Feedback
+from controller.core.messages import BottleDone, BottleRevoked, BottleSeen, Outcome
 from controller.machine import Machine
 from trajectories.fill.recipe import Recipe
 
 _KEPT_BEYOND: Final = 2.0  # m past the last station, in case the belt rolls back
 
-_Row = tuple[int, float, bool, float, float]
+_Row = tuple[int, float, bool, float, float, str]
 
 
 class Bottle:
+    """Only the register changes a bottle."""
+
     def __init__(
-        self, number: int, place: float, located: bool, uncertainty: float = 0.0, fill: float = 0.0
+        self,
+        number: int,
+        place: float,
+        located: bool,
+        uncertainty: float = 0.0,
+        fill: float = 0.0,
+        outcome: str = "",
     ) -> None:
         self.number = number
         self.place = place
-        self.located = located  # If this is False, the beam saw it, but no position was latched.
+        self.located = located  # If this is False, its place is too rough to put a needle near it.
         self.uncertainty = uncertainty  # m by which its place may be wrong
         self.fill = fill  # as a fraction of the dose
+        self.outcome = Outcome(outcome) if outcome else None
 
     def as_row(self) -> _Row:
-        return self.number, self.place, self.located, self.uncertainty, self.fill
+        outcome = "" if self.outcome is None else self.outcome.value
+        return self.number, self.place, self.located, self.uncertainty, self.fill, outcome
 
 
 class ProductRegister:
     def __init__(self, machine: Machine, recipe: Recipe, log: EventLog) -> None:
-        self._machine = machine
         self._log = log
-        self._end = max([0.0, *(feed.x for feed in machine.feeds)]) + _KEPT_BEYOND
+        self._sensor_x = machine.belt.sensor_x
+        self._last_tool_x = max([self._sensor_x, *(feed.x for feed in machine.feeds)])
         self.recipe = recipe
-        self._sensor = BottleSensor(machine, recipe)
-        self._starving_gap = machine.tracking.starved_after * recipe.pitch
-        # Both queues have the bottle that is furthest downstream first.
-        self.waiting: deque[Bottle] = deque()  # These have no outcome yet.
-        self.leaving: deque[Bottle] = deque()
+        # Both lists have the bottle that is furthest downstream first. A waiting bottle may have
+        # its outcome already. It then gets no dose, but it is still in the needles' way.
+        self.waiting: list[Bottle] = []  # The head has not dealt with these.
+        self.leaving: list[Bottle] = []
+        self._lost: list[Bottle] = []  # filled, not past the feeds, and with no known place
+        self.travel = 0.0  # of the belt, when its position was last valid
         self.seen = 0
+        self.revision = 0  # This changes whenever `waiting` or a bottle in it does.
         self.counts = dict.fromkeys(Outcome, 0)
-        self.starved = False
-        self._sensor_lost = False
+        self.missed_in_a_row = 0  # bottles that were skipped while the machine was to fill them
         # The place at which the sensor began to see the belt without a break. It is None while a
         # bottle could pass the sensor and not get a place.
         self._watched_from: float | None = None
@@ -59,75 +66,139 @@ class ProductRegister:
     def watching(self) -> bool:
         return self._watched_from is not None
 
+    @property
+    def in_flight(self) -> int:
+        return self.seen - sum(self.counts.values())
+
+    def watch(self, travel: float) -> None:
+        """Call this at each tick in which both the belt's position and the sensor are valid."""
+        self.travel = travel
+        if self._watched_from is None:
+            self._watched_from, self._seen_before_break = self.place_at_beam(travel), self.seen
+
+    def stop_watching(self) -> None:
+        self._watched_from = None
+
+    def forget(self, reason: str) -> None:
+        """Empty the register, because its places no longer mean anything."""
+        while self.waiting:
+            self.finish(self.waiting[0], Outcome.SKIPPED, reason)
+        last_tool = self._last_tool_x + self.recipe.body - self.travel
+        self._lost += [
+            b for b in self.leaving if b.outcome is Outcome.FILLED and b.place < last_tool
+        ]
+        self.leaving.clear()
+        self.stop_watching()
+
     def load_recipe(self, recipe: Recipe) -> None:
-        self._forget("recipe changed")
+        self.forget("recipe changed")
         self.recipe = recipe
-        self._sensor = BottleSensor(self._machine, recipe)
-        self._starving_gap = self._machine.tracking.starved_after * recipe.pitch
-        self.starved = False
 
-    def sense(self, conveyor: Conveyor, feedback: Feedback, dosing: bool) -> None:
-        """Enter a new bottle, or give up on all of them if the belt or the sensor is lost.
+    def place_at_beam(self, travel: float) -> float:
+        """Return the place of a bottle whose neck is about to cut the first sensor's beam."""
+        return self._sensor_x - self.recipe.neck_outer / 2 - travel
 
-        While `dosing`, the bottles are kept until the dose has given them their outcome.
-        """
-        travel = conveyor.observer.travel
-        if self._sensor.may_have_missed(feedback):
-            self._sensor_lost = True
-        if conveyor.position_valid and not self._sensor_lost:
-            if self._watched_from is None:
-                self._watched_from, self._seen_before_break = self._beam(travel), self.seen
-            sighting = self._sensor.sense(travel, conveyor.observer.speed, feedback)
-            if sighting is not None:
-                self._add(sighting, travel)
-        elif dosing:
-            self._watched_from = None
-        else:
-            self._forget("bottle sensor lost" if conveyor.position_valid else "belt position lost")
-            self._sensor_lost = False
-        self.starved = not self.waiting and self.empty_belt(travel) > self._starving_gap
+    # What happens to a bottle
 
-    def _add(self, sighting: Sighting, travel: float) -> None:
+    def add(self, place: float, located: bool, uncertainty: float = 0.0) -> Bottle:
         self.seen += 1
-        place = self._beam(sighting.edge)
-        self.waiting.append(Bottle(self.seen, place, sighting.located, sighting.uncertainty))
-        self._log.add(BottleSeen(self._log.now, self.seen, self.recipe.name))
-        while self.leaving and self.leaving[0].place + travel > self._end:
-            self.leaving.popleft()
+        self.revision += 1
+        bottle = Bottle(self.seen, place, located, uncertainty)
+        self.waiting.insert(sum(1 for other in self.waiting if other.place >= place), bottle)
+        self._log.add(BottleSeen(self._log.now, self.seen, self.recipe.name, place + self.travel))
+        end = self._last_tool_x + _KEPT_BEYOND - self.travel
+        while self.leaving and self.leaving[0].place > end:
+            del self.leaving[0]
+        if self._lost and self._watched_from is not None and self._watched_from > end:
+            self._lost.clear()
+        return bottle
 
-    def _beam(self, travel: float) -> float:
-        """Return the place of a bottle whose neck is about to cut the beam."""
-        return self._machine.belt.sensor_x - self.recipe.neck_outer / 2 - travel
+    def relocate(self, bottle: Bottle, place: float, located: bool, uncertainty: float) -> None:
+        bottle.place, bottle.located, bottle.uncertainty = place, located, uncertainty
+        self.revision += 1
+
+    def withhold(self, bottle: Bottle, reason: str) -> None:
+        """Record a waiting bottle as skipped now, so that it gets no dose."""
+        if bottle.outcome is None:
+            self.missed_in_a_row += 1
+            self._settle(bottle, Outcome.SKIPPED, reason)
+
+    def dismiss(self, bottle: Bottle, reason: str) -> None:
+        """Remove an entry that turned out not to be a bottle."""
+        self.withhold(bottle, reason)
+        for queue in (self.waiting, self.leaving):
+            if bottle in queue:
+                queue.remove(bottle)
+        self.revision += 1
+
+    def miss(self, reason: str) -> None:
+        """Skip the first waiting bottle, which the machine should have filled."""
+        self.withhold(self.waiting[0], reason)
+        self.finish(self.waiting[0], Outcome.SKIPPED)
 
     def finish(
         self,
+        bottle: Bottle,
         outcome: Outcome,
         reason: str = "",
         nozzle: int | None = None,
         dosed: float = 0.0,
         fill: float = 0.0,
     ) -> None:
-        """Give the first waiting bottle its one outcome."""
-        bottle = self.waiting.popleft()
-        bottle.fill = fill
-        self.leaving.append(bottle)
+        """The head has dealt with this bottle. An outcome that it already has is kept."""
+        if bottle in self.waiting:
+            self.waiting.remove(bottle)
+            self.leaving.append(bottle)
+            self.revision += 1
+        if bottle.outcome is None:
+            bottle.fill = fill
+            if nozzle is not None:
+                self.missed_in_a_row = 0
+            self._settle(bottle, outcome, reason, nozzle, dosed)
+
+    def restart_missed_count(self) -> None:
+        self.missed_in_a_row = 0
+
+    def spoil(self, bottle: Bottle, reason: str) -> None:
+        """Reject a bottle that may have been struck, even if it was recorded as filled."""
+        if bottle.outcome is None:
+            self._settle(bottle, Outcome.REJECTED, reason)
+        elif bottle.outcome is Outcome.FILLED:
+            bottle.outcome = Outcome.REJECTED
+            self.counts[Outcome.FILLED] -= 1
+            self.counts[Outcome.REJECTED] += 1
+            self._log.add(BottleRevoked(self._log.now, bottle.number, reason))
+
+    def spoil_if_dosed(self, bottle: Bottle, reason: str) -> None:
+        if bottle.fill:
+            self.spoil(bottle, reason)
+        else:
+            self.withhold(bottle, reason)
+
+    def spoil_near(self, place: float, radius: float, reason: str) -> None:
+        for bottle in self.leaving + self.waiting:
+            if abs(bottle.place - place) < radius:
+                self.spoil(bottle, reason)
+
+    def spoil_lost(self, reason: str) -> None:
+        """Reject the filled bottles that were somewhere among the feeds when the belt was lost."""
+        while self._lost:
+            self.spoil(self._lost.pop(0), reason)
+
+    def _settle(
+        self,
+        bottle: Bottle,
+        outcome: Outcome,
+        reason: str,
+        nozzle: int | None = None,
+        dosed: float = 0.0,
+    ) -> None:
+        bottle.outcome = outcome
+        self.revision += 1
         self.counts[outcome] += 1
         self._log.add(BottleDone(self._log.now, bottle.number, outcome, reason, nozzle, dosed))
 
-    def _forget(self, reason: str) -> None:
-        """Empty the register, because its places no longer mean anything."""
-        while self.waiting:
-            self.finish(Outcome.SKIPPED, reason)
-        self.leaving.clear()
-        self._sensor.forget()
-        self._watched_from = None
-
-    def empty_belt(self, travel: float) -> float:
-        """Return the length of belt, from the sensor on, that is known to carry nothing."""
-        return self._sensor.empty_belt(travel)
-
-    def find(self, number: int) -> Bottle:
-        return next(bottle for bottle in self.waiting if bottle.number == number)
+    # Questions about the belt
 
     def nearest(self, place: float) -> float | None:
         """Return the place of the bottle that is nearest to `place`, if any is known."""
@@ -151,20 +222,28 @@ class ProductRegister:
 
     def has_watched(self, place: float, radius: float, travel: float) -> bool:
         """True if the sensor would have shown any bottle within `radius` of `place`."""
-        first = self._watched_from
-        return (
-            first is not None and self._beam(travel) <= place - radius and place + radius <= first
-        )
+        first, last = self._watched_from, self.place_at_beam(travel)
+        return first is not None and last <= place - radius and place + radius <= first
 
     def exchange(self, archive: Archive) -> None:
-        for name, queue in (("waiting", self.waiting), ("leaving", self.leaving)):
+        queues = (("waiting", self.waiting), ("leaving", self.leaving), ("lost", self._lost))
+        for name, queue in queues:
             rows = archive.value(name, tuple([bottle.as_row() for bottle in queue]))
             if archive.loading:
                 queue.extend(Bottle(*row) for row in rows)
         for outcome, count in self.counts.items():
             self.counts[outcome] = archive.value(outcome.value, count)
+        self.travel = archive.value("travel", self.travel)
         self.seen = archive.value("seen", self.seen)
-        self._sensor_lost = archive.value("sensor_lost", self._sensor_lost)
+        self.revision = archive.value("revision", self.revision)
+        self.missed_in_a_row = archive.value("missed_in_a_row", self.missed_in_a_row)
         self._watched_from = archive.value("watched_from", self._watched_from)
         self._seen_before_break = archive.value("seen_before_break", self._seen_before_break)
-        self._sensor.exchange(archive.part("sensor"))
+
+    def exchange_bottles(self, archive: Archive, name: str, bottles: list[Bottle]) -> list[Bottle]:
+        """Exchange another class's list of bottles. The register must be exchanged before it."""
+        rows = archive.value(name, tuple([bottle.as_row() for bottle in bottles]))
+        if not archive.loading:
+            return bottles
+        known = {bottle.number: bottle for bottle in self.waiting + self.leaving + self._lost}
+        return [known.get(row[0]) or Bottle(*row) for row in rows]

@@ -82,8 +82,8 @@ class DosingByTime(Dosing):
         if not self._nozzles:
             outcome, reason = Outcome.SKIPPED, "dry cycle"
         dosed = self._dosed if self._nozzles else 0.0
-        for nozzle, _ in bottles:
-            self._register.finish(outcome, reason, nozzle, dosed, self.progress)
+        for nozzle, bottle in bottles:
+            self._register.finish(bottle, outcome, reason, nozzle, dosed, self.progress)
 
     def _confirm(self) -> None:
         confirmed_at = self._confirmed_at

@@ -8,6 +8,10 @@ from controller.core.filling.batch import Batch, exchange_batch
 from controller.drives.interface import Feedback
 
 
+def _nozzles_to_dose(batch: Batch) -> int:
+    return sum(1 << nozzle for nozzle, bottle in batch.bottles if bottle.outcome is None)
+
+
 class Dosing(ABC):
     def __init__(self, register: ProductRegister) -> None:
         self._register = register
@@ -22,7 +26,12 @@ class Dosing(ABC):
 
     def begin(self, batch: Batch, dry: bool) -> None:
         self.batch = batch
-        self._nozzles = 0 if dry else sum(1 << nozzle for nozzle, _ in batch.bottles)
+        self._nozzles = 0 if dry else _nozzles_to_dose(batch)
+
+    @property
+    def batch_changed(self) -> bool:
+        """True if a bottle that was to be dosed has since been skipped or rejected."""
+        return self.batch is not None and self._nozzles & ~_nozzles_to_dose(self.batch) != 0
 
     @abstractmethod
     def run(self, time: float, permitted: bool) -> None:

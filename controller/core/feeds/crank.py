@@ -16,6 +16,7 @@ from controller.machine import Feed, Machine
 from trajectories.linkages.dynamics import crank_table
 from trajectories.spline import Spline, State
 
+STRUCK: Final = "struck by a feed's tool"
 _SHORTEST_STOP: Final = 0.15  # s
 _SHORTEST_MOVE: Final = 0.5  # s
 # Below this speed, in rad/s, a tool leaves the interference zone sooner by itself than in gear.
@@ -53,6 +54,8 @@ class Crank:
     @property
     def in_zone(self) -> bool:
         """True if the tool is measured to be in the interference zone."""
+        if self.axis.sampled_at < 0.0:
+            return False  # Its drive has not reported yet.
         enters, leaves = self._table.zone
         return (self.axis.position - enters) % tau < leaves - enters
 
@@ -181,7 +184,8 @@ class Crank:
         """Raise an alarm if the tool touches a neck when the belt is at `travel`."""
         place = self._feed.x - travel
         if self.in_zone and not self._register.is_clear(place, self._touching_distance):
-            self._alarms.raise_alarm(Alarm.FeedCollision, self._feed.name)
+            self._alarms.hold_alarm(Alarm.FeedCollision, self._feed.name)
+            self._register.spoil_near(place, self._touching_distance, STRUCK)
 
     def _watch_for_collision(self, travel: float) -> None:
         feed, register = self._feed, self._register
@@ -193,7 +197,8 @@ class Crank:
         blind = not register.has_watched(place, radius, travel)
         ran_on = abs(travel - self._stood_at) > (register.recipe.pitch / 2 - radius) / 2
         if blind and ran_on:
-            self._alarms.raise_alarm(Alarm.FeedCollision, feed.name)
+            self._alarms.hold_alarm(Alarm.FeedCollision, feed.name)
+            register.spoil_lost(STRUCK)
         self.check_clearance(travel)
 
     def exchange(self, archive: Archive) -> None:

@@ -21,13 +21,13 @@ class Batch:
         self.misfit = misfit  # m between the worst placed bottle and its needle
 
 
-def allowed_misfit(machine: Machine, recipe: Recipe, lead: float) -> float:
+def allowed_misfit(machine: Machine, recipe: Recipe, clearance: float, lead: float) -> float:
     """Return how far a bottle may stand from its needle.
 
     Part of the clearance is kept in reserve: the sync window, or the distance that the needles run
     on if the belt jams. No bottle is exactly on pitch, so the reserve never takes it all.
     """
-    window, clearance = machine.tracking.sync_window, recipe.radial_clearance
+    window = machine.tracking.sync_window
     reaction = lead + machine.belt.encoder_delay + _JAM_LAG / machine.tracking.bandwidth
     return clearance - max(window, min(recipe.belt_speed * reaction, (window + clearance) / 2))
 
@@ -62,12 +62,13 @@ def form_batch(waiting: Iterable[Bottle], recipe: Recipe, allowance: float) -> B
 def exchange_batch(
     archive: Archive, batch: Batch | None, register: ProductRegister
 ) -> Batch | None:
-    """Its bottles are stored by number, so the register must be exchanged first."""
-    row: tuple[float, tuple[tuple[int, int], ...], float] | None = None
-    if batch is not None:
-        numbers = tuple([(nozzle, bottle.number) for nozzle, bottle in batch.bottles])
-        row = (batch.sync_offset, numbers, batch.misfit)
-    row = archive.value("batch", row)
+    """The register must be exchanged first."""
+    members = () if batch is None else batch.bottles
+    nozzles = tuple([nozzle for nozzle, _ in members])
+    row = archive.value(
+        "batch", None if batch is None else (batch.sync_offset, nozzles, batch.misfit)
+    )
+    bottles = register.exchange_bottles(archive, "bottles", [bottle for _, bottle in members])
     if row is None or not archive.loading:
         return batch
-    return Batch(row[0], tuple([(nozzle, register.find(n)) for nozzle, n in row[1]]), row[2])
+    return Batch(row[0], tuple(zip(row[1], bottles, strict=True)), row[2])

@@ -3,10 +3,12 @@
 from typing import Final
 
 from controller.core.archive import Archive
+from controller.core.belt.infeed import Infeed
 from controller.core.belt.observer import STANDSTILL
-from controller.core.belt.register import ProductRegister
+from controller.core.belt.register import Bottle, ProductRegister
 from controller.core.dosing.by_time import DosingByTime
 from controller.core.dosing.dosing import Dosing
+from controller.core.filling.accuracy import unseen_error
 from controller.core.filling.batch import Batch, allowed_misfit, form_batch
 from controller.core.filling.stroke import DESCENDING_OR_DOWN, Lift, Phase, Stroke
 from controller.core.filling.sync_interlock import SyncInterlock
@@ -24,6 +26,7 @@ from trajectories.spline import State
 _LATE_SHARE: Final = 0.13
 _LONGEST_PAUSE: Final = 0.5  # s that a dose may fall behind before it is given up
 _STROKE_SLACK: Final = 0.002  # m, so that encoder noise does not end a dose that only just fits
+_LEAST_MISSED: Final = 12  # bottles in a row that may pass without a dose, however few the nozzles
 _FILL: Final = Phase.FILL
 
 
@@ -33,12 +36,14 @@ class Filler:
         machine: Machine,
         recipe: Recipe,
         register: ProductRegister,
+        infeed: Infeed,
         interlock: SyncInterlock,
         alarms: AlarmManager,
         lead: float,
     ) -> None:
         self._machine = machine
         self._register = register
+        self._infeed = infeed
         self._alarms = alarms
         self._lead = lead
         self.interlock = interlock
@@ -46,8 +51,9 @@ class Filler:
         self.may_dive = False
         self._dry = False
         self._next: Batch | None = None
-        self._next_from = (0, 0)  # the first and the last bottle known when `_next` was formed
-        self._looked_at = 0  # the last bottle that the present dive has taken into account
+        self._next_revision = -1  # of the register, when `_next` was formed
+        self._looked_at = 0  # the revision of the register that the present dive has checked
+        self.served: list[Bottle] = []  # the bottles of the latest dive
         self._lift_waits = False  # True while a stop waits for the valves to shut.
         self.load_recipe(recipe)
 
@@ -58,7 +64,9 @@ class Filler:
         self.belt_speed = recipe.belt_speed
         self.stroke = Stroke(machine, cycle)
         self.interlock.load_recipe(recipe)
-        self._allowed_misfit = allowed_misfit(machine, recipe, self._lead)
+        self._most_missed = max(_LEAST_MISSED, tracking.stop_after_batches * recipe.nozzles)
+        self._clearance = recipe.radial_clearance - unseen_error(machine, cycle)
+        self._allowed_misfit = allowed_misfit(machine, recipe, self._clearance, self._lead)
         # The wrist stays between these two, which is the stretch that `check` proves.
         self._nearest = recipe.start_x - tracking.rollback
         self._farthest = recipe.start_x + cycle.stroke * (1.0 + tracking.overspeed)
@@ -88,7 +96,7 @@ class Filler:
         """Raise needles that were left below the rim."""
         self.stroke.lift_out(time, belt, lift)
         if self.interlock.sync_offset is None:
-            self.interlock.aim(self.stroke.sync_offset, self.recipe.radial_clearance)
+            self.interlock.aim(self.stroke.sync_offset, self._clearance)
 
     def wind_down(self, time: float, urgent: bool, reason: str) -> None:
         """Shut the valves, and lift as soon as they are known to be shut."""
@@ -108,32 +116,57 @@ class Filler:
         self.dosing.sense(feedback)
         self.interlock.sense(now, self.stroke.phase, on_stroke)
 
+    def release_served(self) -> None:
+        """The needles are known to have left the latest batch unharmed."""
+        self.served = []
+
     def advance(self, time: float, belt: State) -> None:
         stroke = self.stroke
         if self._lift_waits and not (self.dosing.valves_may_be_open and stroke.phase is _FILL):
             self._lift_waits = False
             stroke.wind_down(time, urgent=True)
         stroke.advance(time, belt)
+        if self._register.missed_in_a_row >= self._most_missed:
+            self._stop_for_missed_bottles()
         if stroke.phase in DESCENDING_OR_DOWN:
             self._supervise_dive(time, belt[1])
         elif self.may_dive and stroke.ready:
             self._consider_diving(time, belt)
         else:
-            if stroke.lifting and not self._has_room(belt[1], stroke.time_to_stop(time)):
-                self._escape(time, belt[1])
+            if stroke.phase is Phase.LEAVE:
+                self._supervise_lift(time, belt[1])
             self._skip_passed(belt)
+
+    def _stop_for_missed_bottles(self) -> None:
+        if self.may_dive:
+            detail = f"{self._register.missed_in_a_row} bottles"
+            self._alarms.raise_alarm(Alarm.TooManySkipped, "", detail)
+        self._register.restart_missed_count()
+
+    def recoil(self, time: float, reason: str) -> None:
+        """Back out of a strike."""
+        self.dosing.abort(time, reason)
+        self.stroke.recoil(time)
+
+    def _supervise_lift(self, time: float, speed: float) -> None:
+        """A retract is already the quickest way out, so only the recipe's own lift can change."""
+        if not self.stroke.lifting:
+            return
+        if self.interlock.strayed:
+            self._give_up(time)
+        elif not self._has_room(speed, self.stroke.time_to_stop(time)):
+            self._escape(time, speed)
 
     def _supervise_dive(self, time: float, speed: float) -> None:
         if self.interlock.strayed:
             self._give_up(time)
         elif not self._has_room(speed, self._escape_time):
             self._escape(time, speed)
-        elif self.stroke.phase is _FILL:
-            # The needles stay in their bottles for as long as a valve may be open.
-            if not self.dosing.valves_may_be_open:
-                self._fill(time)
-        elif self._register.seen != self._looked_at:
+        elif self._register.revision != self._looked_at:
             self._look_again(time)
+        # The needles stay in their bottles for as long as a valve may be open.
+        if self.stroke.phase is _FILL and not self.dosing.valves_may_be_open:
+            self._fill(time)
 
     def _has_room(self, speed: float, seconds: float) -> bool:
         """True if the wrist stays within its proved stretch when it follows for this long."""
@@ -155,12 +188,15 @@ class Filler:
         self.stroke.retract(time, urgent)
 
     def _look_again(self, time: float) -> None:
-        """A bottle that reaches the sensor during the dive may stand under the last needle."""
-        batch = self.dosing.batch
+        """The sensors may report something during the dive, such as a bottle in the way."""
+        batch, self._looked_at = self.dosing.batch, self._register.revision
         if batch is None or not batch.bottles:
             return
-        self._looked_at = self._register.seen
-        if self._form_batch() is None:
+        if self.dosing.batch_changed:
+            self._back_out(time, "a bottle of its batch was in doubt", urgent=False)
+        elif (
+            self.stroke.phase is not _FILL and self._register.waiting and self._form_batch() is None
+        ):
             self._alarms.raise_alarm(Alarm.BottleOffPitch)
             self._back_out(time, "off pitch", urgent=False)
 
@@ -186,7 +222,8 @@ class Filler:
         # The wrist starts this far ahead of the batch, so that it catches up in a plain ramp.
         trigger = recipe.start_x - catch_up * (speed / 2 + acceleration * catch_up / 12)
         batch = self._next_batch() if self._register.waiting else self._empty_batch(trigger, travel)
-        if batch is None or speed < STANDSTILL:
+        # A dry cycle has no bottle to wait for, so on a belt at rest it would dive again and again.
+        if batch is None or speed < (-STANDSTILL if batch.bottles else STANDSTILL):
             return
         lateness = batch.sync_offset + travel - trigger
         if lateness < 0.0:
@@ -195,11 +232,12 @@ class Filler:
             self._skip("belt too fast", Alarm.BeltTooFast)
         elif lateness > self._latest_start:
             self._skip_late(speed)
-        else:
+        elif self._infeed.check_scale():
             self._clear_warnings(speed)
-            self._looked_at = self._register.seen
+            self._looked_at = self._register.revision
+            self.served = [bottle for _, bottle in batch.bottles]
             self.dosing.begin(batch, self._dry)
-            self.interlock.aim(batch.sync_offset, recipe.radial_clearance - batch.misfit)
+            self.interlock.aim(batch.sync_offset, self._clearance - batch.misfit)
             self.stroke.dive(time, batch.sync_offset, belt)
 
     def _form_batch(self) -> Batch | None:
@@ -208,9 +246,11 @@ class Filler:
     def _next_batch(self) -> Batch | None:
         """Forming a batch is slow, so it is done again only when the waiting bottles change."""
         register = self._register
-        known = (register.waiting[0].number, register.seen)
-        if known != self._next_from:
-            self._next, self._next_from = self._form_batch(), known
+        if register.waiting[0].outcome is not None:
+            register.finish(register.waiting[0], Outcome.SKIPPED)
+            return None
+        if register.revision != self._next_revision:
+            self._next, self._next_revision = self._form_batch(), register.revision
             if self._next is None:
                 self._skip("off pitch", Alarm.BottleOffPitch)
         return self._next
@@ -220,7 +260,7 @@ class Filler:
         if not self._dry or self.stroke.phase:
             return None
         first_nozzle = self.recipe.start_x + self.recipe.half_span - self._machine.belt.sensor_x
-        if self._register.empty_belt(travel) > first_nozzle:
+        if self._infeed.empty_belt(travel) > first_nozzle:
             return Batch(trigger - travel + self._latest_start / 100, ())
         return None
 
@@ -230,18 +270,18 @@ class Filler:
             if self.may_dive:
                 self._skip_late(belt[1])
             else:
-                self._register.finish(Outcome.SKIPPED, "not running")
+                self._register.finish(waiting[0], Outcome.SKIPPED, "not running")
 
     def _skip_late(self, speed: float) -> None:
         if self._too_fast(speed):
             self._skip("belt too fast", Alarm.BeltTooFast)
-        else:
-            self._register.finish(Outcome.SKIPPED, "arm not ready")
+        elif self._register.waiting:
+            self._register.miss("arm not ready")
 
     def _skip(self, reason: str, alarm: Alarm) -> None:
         self._alarms.raise_alarm(alarm)
         if self._register.waiting:
-            self._register.finish(Outcome.SKIPPED, reason)
+            self._register.miss(reason)
 
     def _too_fast(self, speed: float) -> bool:
         """True if the belt gains more in a cycle than the wait at its end can absorb."""
@@ -250,6 +290,8 @@ class Filler:
 
     def _clear_warnings(self, speed: float) -> None:
         self._alarms.clear_alarm(Alarm.BottleOffPitch)
+        self._alarms.clear_alarm(Alarm.BottleSensorGlitch)
+        self._alarms.clear_alarm(Alarm.BottleNotConfirmed)
         self._alarms.clear_alarm(Alarm.BeltReversed)
         if not self._too_fast(speed):
             self._alarms.clear_alarm(Alarm.BeltTooFast)
@@ -260,6 +302,7 @@ class Filler:
         self._dry = archive.value("dry", self._dry)
         self._looked_at = archive.value("looked_at", self._looked_at)
         self._lift_waits = archive.value("lift_waits", self._lift_waits)
+        self.served = self._register.exchange_bottles(archive, "served", self.served)
         self.stroke.exchange(archive.part("stroke"))
         self.interlock.exchange(archive.part("interlock"))
         self.dosing.exchange(archive.part("dosing"))

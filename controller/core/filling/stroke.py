@@ -15,6 +15,9 @@ from trajectories.spline import Spline, State
 
 _URGENT_SHARE: Final = 0.2  # of gravity: the highest acceleration of a lift after a fault
 _URGENT_RISE_TIME: Final = 0.04  # s to reach that acceleration
+# After a strike, each further millimetre of descent adds force, so the head brakes harder still.
+_RECOIL_SHARE: Final = 0.5
+_RECOIL_RISE_TIME: Final = 0.008
 
 
 class Phase(IntEnum):
@@ -51,6 +54,8 @@ class Stroke:
         spare = min(axis.motor.max_torque / axis.motor.rated_torque for axis in machine.axes[:2])
         urgent = GRAVITY * min(_URGENT_SHARE, (spare - 1.0) / 2)
         self._urgent_limits = max(acceleration, urgent), max(jerk, urgent / _URGENT_RISE_TIME)
+        recoil = GRAVITY * min(_RECOIL_SHARE, (spare - 1.0) / 2)
+        self._recoil_limits = max(acceleration, recoil), max(jerk, recoil / _RECOIL_RISE_TIME)
         self._x = Profile(cycle.recipe.start_x)
         self._y = Profile(cycle.recipe.start_y)
         self.x: State = (cycle.recipe.start_x, 0.0, 0.0)
@@ -59,6 +64,7 @@ class Stroke:
         self.phase = Phase.REST
         self._phase_ends = 0.0
         self.following = False
+        self.recoiling = False  # True from a strike until the tips are clear.
         self.sync_offset = 0.0
         self.returns = True  # If this is False, the wrist stays where it has braked.
         # During a retract, the wrist follows the belt until it is this high.
@@ -68,7 +74,7 @@ class Stroke:
         self._x.hold(x)
         self._y.hold(y)
         self.x, self.y, self.head = (x, 0.0, 0.0), (y, 0.0, 0.0), head
-        self.phase = Phase.REST
+        self.phase, self.recoiling = Phase.REST, False
         self.following, self.returns, self._release_y = False, True, None
 
     @property
@@ -103,8 +109,15 @@ class Stroke:
 
     def retract(self, time: float, urgent: bool, release_y: float | None = None) -> None:
         """Leave the bottles now, and follow them until the tips are clear."""
-        recipe = self.cycle.recipe
-        acceleration, jerk = self._urgent_limits if urgent else self._limits
+        self._retract(time, self._urgent_limits if urgent else self._limits, release_y)
+
+    def recoil(self, time: float) -> None:
+        """Retract as hard as the motors allow."""
+        self._retract(time, self._recoil_limits, None)
+        self.recoiling = True
+
+    def _retract(self, time: float, limits: tuple[float, float], release_y: float | None) -> None:
+        recipe, (acceleration, jerk) = self.cycle.recipe, limits
         self._release_y = clear_y = recipe.rim_y + RIM_MARGIN if release_y is None else release_y
         top = max(recipe.start_y, clear_y)
         self._y.play(retract(self._y.at(time), top, acceleration, jerk), time)
@@ -121,6 +134,8 @@ class Stroke:
     def wind_down(self, time: float, urgent: bool) -> None:
         """Come to rest above the bottles, without going back to the start."""
         self.returns = False
+        if self.recoiling:
+            return
         if self.phase in DESCENDING_OR_DOWN or (self.phase is Phase.LEAVE and urgent):
             self.retract(time, urgent, self._release_y)
         elif self.phase is Phase.RETURN_ACCELERATE or self.phase is Phase.RETURN_CRUISE:
@@ -143,7 +158,7 @@ class Stroke:
         elif phase is Phase.ENTER:
             self._enter(Phase.FILL, inf)
         elif phase is Phase.LEAVE:
-            self.following, self._release_y = False, None
+            self.following, self.recoiling, self._release_y = False, False, None
             self._x.play(cycle.brake(self.x), time)
             self._enter(Phase.BRAKE, max(self._x.ends, self._y.ends))
         elif phase is Phase.BRAKE and self.returns:
@@ -171,6 +186,7 @@ class Stroke:
         self._phase_ends = archive.value("phase_ends", self._phase_ends)
         self.head = archive.value("head", self.head)
         self.following = archive.value("following", self.following)
+        self.recoiling = archive.value("recoiling", self.recoiling)
         self.sync_offset = archive.value("sync_offset", self.sync_offset)
         self.returns = archive.value("returns", self.returns)
         self._release_y = archive.value("release_y", self._release_y)

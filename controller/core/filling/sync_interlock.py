@@ -5,10 +5,9 @@ from typing import Final
 
 from controller.core.archive import Archive
 from controller.core.axes.axes import Joints
+from controller.core.axes.joint_offsets import JointOffsets
 from controller.core.belt.conveyor import Conveyor
 from controller.core.filling.stroke import OUTWARD, Phase
-from controller.core.state.alarm_manager import AlarmManager
-from controller.core.state.alarms import Alarm
 from controller.machine import Machine
 from trajectories.arm.kinematics import Kinematics
 from trajectories.fill.recipe import Recipe
@@ -24,14 +23,14 @@ class SyncInterlock:
         recipe: Recipe,
         joints: Joints,
         conveyor: Conveyor,
-        alarms: AlarmManager,
+        offsets: JointOffsets,
         lead: float,
     ) -> None:
         self._kinematics = Kinematics(machine.arm)
         self._head_length = machine.arm.links[2].length
         self._joints = joints
         self._conveyor = conveyor
-        self._alarms = alarms
+        self._offsets = offsets
         self.window = machine.tracking.sync_window
         # A transport that buffers its setpoints rides through a silence as long as its lead.
         self.freshness = max(FRESH_SHARE * machine.loop.watchdog, lead)
@@ -39,7 +38,7 @@ class SyncInterlock:
 
         # The sync offset of the batch that the needles are in, or are on their way to.
         self.sync_offset: float | None = None
-        self._room = 0.0  # m between the worst placed needle and its neck
+        self.room = 0.0  # m between the worst placed needle and its neck
         self.feedback_valid = False  # True if every joint's position is fresh.
         self.below_rim = False  # True if any tip is.
         self._measured = False  # True once `below_rim` comes from trusted positions.
@@ -50,7 +49,9 @@ class SyncInterlock:
         # The error with which the needles came out of their bottles, in that one tick.
         self.exit_error: float | None = None
         self._in_window_at = 0.0
-        self._struck = False
+        self.struck = False  # True from a touch of a bottle until the needles are out.
+        self.x = 0.0  # of the middle of the row of tips
+        self.height = 0.0  # of the lowest tip above the rim
         self._belt_was_lost = False
         self._parked_at: float | None = None  # belt travel, for needles that aim at no batch
 
@@ -61,7 +62,12 @@ class SyncInterlock:
         self.sync_offset = None
 
     def aim(self, sync_offset: float, room: float) -> None:
-        self.sync_offset, self._room, self._belt_was_lost = sync_offset, room, False
+        self.sync_offset, self.room, self._belt_was_lost = sync_offset, room, False
+
+    @property
+    def is_clear(self) -> bool:
+        """True if the needles are above the rim, and not on their way to a batch."""
+        return self.sync_offset is None and not self.below_rim
 
     def restart_peak(self) -> None:
         self.peak_error = 0.0
@@ -82,10 +88,11 @@ class SyncInterlock:
         # A lost frame leaves one joint a sample behind the others, so all three are brought to the
         # time of the newest. An arm that is silent outside a cycle is assumed to have stopped.
         time = max(j1.sampled_at, j2.sampled_at, j3.sampled_at) if fresh or phase else now
+        o1, o2, o3 = self._offsets.angles
         x, y, head = self._kinematics.tip(
-            j1.position + j1.velocity_cmd * (time - j1.sampled_at),
-            j2.position + j2.velocity_cmd * (time - j2.sampled_at),
-            j3.position + j3.velocity_cmd * (time - j3.sampled_at),
+            j1.position - o1 + j1.velocity_cmd * (time - j1.sampled_at),
+            j2.position - o2 + j2.velocity_cmd * (time - j2.sampled_at),
+            j3.position - o3 + j3.velocity_cmd * (time - j3.sampled_at),
         )
         depth = self._rim_y - y
         lean = abs(cos(head))
@@ -93,12 +100,13 @@ class SyncInterlock:
         obeys = j1.enabled and j2.enabled and j3.enabled
         was_in, was_out = self.below_rim, self._measured and not self.below_rim
         self._measured, self.below_rim = True, depth + tilt > 0.0
+        self.x, self.height = x, -depth - tilt
         conveyor, belt = self._conveyor, self._conveyor.observer
         if conveyor.driven and not conveyor.position_valid:
             self._belt_was_lost = True
 
         if not self.below_rim:
-            if was_in and self.sync_offset is not None and not self._struck:
+            if was_in and self.sync_offset is not None and not self.struck:
                 self.exit_error = abs(x - self.sync_offset - belt.at(time)[0])
             self._note_above_rim(now)
             if obeys and phase not in OUTWARD:
@@ -106,24 +114,22 @@ class SyncInterlock:
             return
         if self.sync_offset is None:
             if was_out and not obeys:
-                self._struck = True  # The head has fallen among the bottles.
+                self.struck = True  # The head has fallen among the bottles.
             self._watch_parked()
         else:
             self.error = abs(x - self.sync_offset - belt.at(time)[0] - belt.residual)
             self._check_sync(now, fresh and now - belt.time < self.freshness, depth > tilt)
             self._check_contact(self._half_span * (1.0 + sin(head)) + (depth + tilt) * lean)
-        if self._struck:
-            # It is raised at every tick, so that no Clear hides it while the needles are down.
-            self._alarms.raise_alarm(Alarm.NeedleCollision)
 
     def gap_after(self, seconds: float, travel: float) -> float:
         """Return how far the needles will be ahead of where their bottles are now."""
-        q1, q2, q3 = [joint.position + joint.velocity_fb * seconds for joint in self._joints]
+        joints = zip(self._joints, self._offsets.angles, strict=True)
+        q1, q2, q3 = [joint.position - lead + joint.velocity_fb * seconds for joint, lead in joints]
         return self._kinematics.tip(q1, q2, q3)[0] - (self.sync_offset or 0.0) - travel
 
     def _note_above_rim(self, now: float) -> None:
         self.error, self._in_window_at, self._parked_at = 0.0, now, None
-        self.in_sync = self.strayed = self._struck = False
+        self.in_sync = self.strayed = self.struck = False
 
     def _check_sync(self, now: float, fresh: bool, all_in: bool) -> None:
         """The needles have strayed after too long outside the window, or halfway to the neck."""
@@ -135,7 +141,7 @@ class SyncInterlock:
             self._in_window_at, self.strayed = now, False
         else:
             too_long = now - self._in_window_at > _STRAY_TIME
-            self.strayed = too_long or error > (self.window + self._room) / 2
+            self.strayed = too_long or error > (self.window + self.room) / 2
 
     def _check_contact(self, askew: float) -> None:
         """`askew` is how far the head's tilt moves the worst needle sideways, in m.
@@ -148,8 +154,8 @@ class SyncInterlock:
             return  # The arm and our belt stop together. They are judged when feedback returns.
         if self._belt_was_lost and conveyor.position_valid and conveyor.count_restarted:
             self.sync_offset, self.error = None, 0.0  # The offset belongs to the old count.
-        elif self.error + askew > self._room:
-            self._struck = True
+        elif self.error + askew > self.room:
+            self.struck = True
 
     def _watch_parked(self) -> None:
         """Watch needles that were jogged down, or were down at power-up, for a belt that moves."""
@@ -160,11 +166,11 @@ class SyncInterlock:
         elif self._parked_at is None:
             self._parked_at = travel
         elif abs(travel - self._parked_at) > self._clearance:
-            self._struck = True
+            self.struck = True
 
     def exchange(self, archive: Archive) -> None:
         self.sync_offset = archive.value("sync_offset", self.sync_offset)
-        self._room = archive.value("room", self._room)
+        self.room = archive.value("room", self.room)
         self.feedback_valid = archive.value("feedback_valid", self.feedback_valid)
         self.below_rim = archive.value("below_rim", self.below_rim)
         self._measured = archive.value("measured", self._measured)
@@ -172,6 +178,6 @@ class SyncInterlock:
         self.strayed = archive.value("strayed", self.strayed)
         self.error = archive.value("error", self.error)
         self._in_window_at = archive.value("in_window_at", self._in_window_at)
-        self._struck = archive.value("struck", self._struck)
+        self.struck = archive.value("struck", self.struck)
         self._belt_was_lost = archive.value("belt_was_lost", self._belt_was_lost)
         self._parked_at = archive.value("parked_at", self._parked_at)

@@ -3,7 +3,7 @@
 from controller.core.archive import Archive
 from controller.core.event_log import EventLog
 from controller.core.messages import AlarmCleared, AlarmRaised
-from controller.core.state.alarms import Alarm, Reaction
+from controller.core.state.alarms import COLLISIONS, Alarm, Reaction
 
 
 class AlarmManager:
@@ -30,6 +30,16 @@ class AlarmManager:
         if self._pending is None or alarm.reaction > self._pending:
             self._pending = alarm.reaction
 
+    def hold_alarm(self, alarm: Alarm, axis: str = "", detail: str = "") -> None:
+        """Keep an alarm active while its cause lasts, but ask for its reaction only once.
+
+        Otherwise no Reset could move the needles or a tool out of a collision.
+        """
+        if self.is_active(alarm, axis):
+            self.keep(alarm, axis)
+        else:
+            self.raise_alarm(alarm, axis, detail)
+
     def clear_alarm(self, alarm: Alarm, axis: str = "") -> None:
         if self.active and self.is_active(alarm, axis):
             self._clear((alarm.name, axis))
@@ -51,18 +61,25 @@ class AlarmManager:
     def any_active(self, reaction: Reaction) -> bool:
         return any(Alarm[name].reaction is reaction for name, _ in self.active)
 
-    def acknowledge(self) -> None:
+    def acknowledge(self, collisions: bool) -> None:
         """The alarms stay until `clear_acknowledged`. Until then, a monitor can confirm one."""
-        self._acknowledged = set(self.active)
+        self._acknowledged = {
+            key for key in self.active if collisions or Alarm[key[0]] not in COLLISIONS
+        }
 
     def keep(self, alarm: Alarm, axis: str = "") -> None:
         """Withdraw the acknowledgement, because the cause is not known to have gone."""
         self._acknowledged.discard((alarm.name, axis))
 
-    def clear_acknowledged(self) -> None:
+    def clear_acknowledged(self, collisions: bool = True) -> None:
         if self._acknowledged:
             for key in [key for key in self.active if key in self._acknowledged]:
-                self._clear(key)
+                if collisions or Alarm[key[0]] not in COLLISIONS:
+                    self._clear(key)
+
+    def clear_collisions(self) -> None:
+        for key in [key for key in self.active if Alarm[key[0]] in COLLISIONS]:
+            self._clear(key)
 
     def take_pending_reaction(self) -> Reaction | None:
         pending, self._pending = self._pending, None

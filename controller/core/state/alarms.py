@@ -129,6 +129,30 @@ class Alarm(Enum):
         "The needles left the sync window, so they lifted and the dose was given up.",
         "Check the belt's encoder, the arm's tuning and its masses. Then Reset.",
     )
+    BottleSensorFault = (
+        304,
+        Reaction.STOP,
+        "The first bottle sensor is stuck, inverted or blind.",
+        "Clean and align it, and check its polarity and the recipe's neck_outer_mm. Then Reset.",
+    )
+    ConfirmSensorFault = (
+        305,
+        Reaction.STOP,
+        "The second bottle sensor is stuck, or keeps disagreeing with the first.",
+        "Clean and align both sensors, look for bottles that slide, and calibrate. Then Reset.",
+    )
+    BeltScaleWrong = (
+        306,
+        Reaction.STOP,
+        "The measured pitch is steadily wrong, so the needles would miss the necks.",
+        "Run fillctl calibrate, or correct the pulley's diameter or the recipe's pitch.",
+    )
+    TooManySkipped = (
+        307,
+        Reaction.STOP,
+        "Many bottles in a row have passed without a dose.",
+        "Remove the cause that the other alarms and the records give, then Reset.",
+    )
     Starved = (
         401,
         Reaction.SUSPEND,
@@ -143,8 +167,8 @@ class Alarm(Enum):
     )
     NeedleCollision = (
         501,
-        Reaction.WARN,
-        "The bottles moved against the needles while the arm could not follow.",
+        Reaction.STOP,
+        "A needle landed on a bottle, or the bottles moved against the needles.",
         "Inspect the needles and remove the bottles under them before Reset.",
     )
     BeltTooFast = (
@@ -179,9 +203,21 @@ class Alarm(Enum):
     )
     CollisionPossible = (
         507,
-        Reaction.WARN,
+        Reaction.STOP,
         "Needles or a tool moved among the bottles while their feedback or the belt's was lost.",
         "Inspect the needles, the feeds' tools and the bottles at them before Reset.",
+    )
+    BottleSensorGlitch = (
+        508,
+        Reaction.WARN,
+        "The first bottle sensor gave a pulse that is not a neck's, or missed a neck.",
+        "Look for drops, dirt or interference at the sensor, and for a fallen bottle.",
+    )
+    BottleNotConfirmed = (
+        509,
+        Reaction.WARN,
+        "The second bottle sensor did not find a bottle at its place, so it gets no dose.",
+        "Look for a guide rail or a tool that holds bottles back.",
     )
     FeedTooFast = (
         601,
@@ -197,7 +233,7 @@ class Alarm(Enum):
     )
     FeedCollision = (
         603,
-        Reaction.WARN,
+        Reaction.STOP,
         "A neck ran into a feed's tool while the feed could not follow the belt.",
         "Inspect the tool and remove the bottles at it before Reset.",
     )
@@ -207,6 +243,10 @@ class Alarm(Enum):
         self.reaction = reaction
         self.cause = cause
         self.remedy = remedy
+
+
+# Only a Reset acknowledges these, so that somebody looks at the needles before the next dive.
+COLLISIONS = (Alarm.NeedleCollision, Alarm.CollisionPossible, Alarm.FeedCollision)
 
 
 def alarm_label(name: str, axis: str, detail: str = "") -> str:

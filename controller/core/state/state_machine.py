@@ -66,7 +66,7 @@ class StateMachine:
     def sequence(self, feedback: Feedback) -> None:
         """Do the work of the present state, and leave an acting state when its work is done."""
         motion, line = self._motion, self.line
-        line.sense(motion.register.starved, feedback.blocked)
+        line.sense(motion.infeed.starved, feedback.blocked)
         motion.feeds.follow_state(self.state, self.mode.cycles, line.feeding)
         work = _WORK.get(self.state)
         if work is not None and work(self, feedback):
@@ -128,15 +128,15 @@ class StateMachine:
         if state is not State.SUSPENDED:
             self.line.end_waiting()
         if state is State.CLEARING:
-            alarms.acknowledge()
+            alarms.acknowledge(collisions=False)
             self.resets_drives = True
             for axis in motion.axes.all:
                 axis.reset_fault()
         elif state is State.RESETTING:
-            alarms.acknowledge()
+            alarms.acknowledge(collisions=True)
         elif state is State.STARTING:
-            alarms.clear_alarm(Alarm.NeedleCollision)
-            alarms.clear_alarm(Alarm.CollisionPossible)
+            # A collision that lasted into the Reset has stayed on show until now.
+            alarms.clear_collisions()
         elif state is State.STOPPING or state is State.ABORTING:
             self.mode.cancel()
             urgent = state is State.ABORTING
@@ -170,7 +170,7 @@ class StateMachine:
     def _reset(self, feedback: Feedback) -> bool:
         motion = self._motion
         if self._step_time > _CONFIRMATION_TIME:
-            self._alarms.clear_acknowledged()
+            self._alarms.clear_acknowledged(collisions=False)
         if not self.mode.may_power_up():
             return False
         motion.power_up()

@@ -70,6 +70,12 @@ class Inputs:
         surely_newer = min(self._owed, traffic.latency) + behind
         return traffic.sync_time(self._owed + behind), traffic.sync_time(surely_newer)
 
+    @property
+    def believed_at(self) -> float:
+        """The time of the latest sample that could have been confirmed."""
+        traffic = self._traffic
+        return traffic.sync_time(traffic.latency + self.unanswered + CONFIRMATIONS - 1)
+
     def report(self, feedback: Feedback) -> None:
         word = self._believed.value
         if word != self._reported:

@@ -32,8 +32,9 @@ class Cia402Drives:
         self._input_nodes = [node for node in nodes if node.duty.inputs]
         belts = (node for node in nodes if isinstance(node, AxisNode) and node.duty.index == BELT)
         self._belt = next(belts, None)
-        sensor = machine.wiring.input("bottle_sensor")
-        self._sensor_node = next((node for node in nodes if sensor in node.duty.inputs), None)
+        node_of = {pin.signal: node for node in nodes for pin in node.duty.inputs}
+        self._sensor_node = node_of.get("bottle_sensor")
+        self._confirm_node = node_of.get("confirm_sensor")
         self._edge_timer = EdgeTimer()
 
     @property
@@ -58,6 +59,7 @@ class Cia402Drives:
             refused += bus.tally.refused
         feedback.bad_frames, feedback.lost_frames, feedback.refused_frames = bad, lost, refused
         self._report_edge(feedback)
+        self._report_beams(feedback)
         self._report_valves(feedback)
         if online:
             feedback.link, feedback.link_problem, feedback.inputs_valid = _UP, "", True
@@ -80,6 +82,13 @@ class Cia402Drives:
         feedback.sensor_unseen = self._edge_timer.unseen * per_count
         if edge is not None:
             feedback.latched, feedback.latch_error = belt.angle(edge[0]), edge[1] * per_count
+
+    def _report_beams(self, feedback: Feedback) -> None:
+        first, second = self._sensor_node, self._confirm_node
+        if first is not None and first.online and first.inputs is not None:
+            feedback.bottle_sensor_at = first.inputs.believed_at
+        if second is not None and second.online and second.inputs is not None:
+            feedback.confirm_sensor_at = second.inputs.believed_at
 
     def _report_valves(self, feedback: Feedback) -> None:
         confirmed_at, problem, unsure = math.inf, "", False

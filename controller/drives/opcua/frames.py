@@ -16,7 +16,12 @@ VERSION: Final = 1
 WORD: Final = 2**31  # counters, turns and clocks wrap here
 MICROSECONDS: Final = 1e6
 LATCHES: Final = 4  # number of latched bottle sensor edges that each status holds
-BOTTLE_SENSOR, ESTOP_OK, BLOCKED = 1, 2, 4  # bits of `StatusHead.inputs`
+# These are the bits of `StatusHead.inputs`. A gateway need not have the last two.
+BOTTLE_SENSOR: Final = 1
+ESTOP_OK: Final = 2
+BLOCKED: Final = 4
+CONFIRM_SENSOR: Final = 8
+HAS_CONFIRM_SENSOR: Final = 16
 # The array of reals holds the frame number modulo this, which a Float stores exactly.
 _STAMP: Final = 2**16
 

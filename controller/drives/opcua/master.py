@@ -38,6 +38,8 @@ class OpcuaDrives:
         self._layout = frames.Layout(len(machine.axes), gateway.points)
         self._limits = [axis.drive.torque_limit for axis in machine.axes]
         self._origins = [CountOrigin() for _ in machine.axes]
+        self._wants_confirm_sensor = machine.wiring.has("confirm_sensor")
+        self._notices: list[str] = []
         self._resets = self._bad = self._lost = 0
         self._connect()
 
@@ -46,8 +48,8 @@ class OpcuaDrives:
         return self._gateway.lead
 
     def take_notices(self) -> list[str]:
-        """Return no notices, because the gateway contract has no optional features."""
-        return []
+        notices, self._notices = self._notices, []
+        return notices
 
     def _connect(self) -> None:
         self._link, self._problem = LinkState.CONNECTING, ""
@@ -169,6 +171,13 @@ class OpcuaDrives:
         feedback.bottle_sensor = inputs & frames.BOTTLE_SENSOR != 0
         feedback.estop_ok = inputs & frames.ESTOP_OK != 0
         feedback.blocked = inputs & frames.BLOCKED != 0
+        feedback.confirm_sensor = inputs & frames.CONFIRM_SENSOR != 0
+        feedback.bottle_sensor_at = sampled_at
+        if inputs & frames.HAS_CONFIRM_SENSOR:
+            feedback.confirm_sensor_at = sampled_at
+        elif self._wants_confirm_sensor:
+            self._wants_confirm_sensor = False
+            self._notices.append("the gateway has no second bottle sensor, so none is confirmed")
 
     def write(self, now: float, setpoints: Setpoints) -> None:
         if setpoints.reset:

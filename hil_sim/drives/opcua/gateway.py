@@ -41,6 +41,7 @@ class GatewayEmulator:
         }
         self._axes = list(self.axes.values())
         self._layout = frames.Layout(len(machine.axes), machine.gateway.points)
+        self._has_confirm_sensor = machine.wiring.has("confirm_sensor")
         self._cabinet, self._cycle = cabinet, cycle
         self._belt = self._axes[BELT].servo
         self._buffer: deque[tuple[float, Point]] = deque()
@@ -212,6 +213,12 @@ class GatewayEmulator:
             else:
                 axis.aim(at, None)
 
+    def _confirm_bits(self) -> int:
+        if not self._has_confirm_sensor:
+            return 0
+        cut = self._cabinet.signal("confirm_sensor")
+        return frames.HAS_CONFIRM_SENSOR | cut * frames.CONFIRM_SENSOR
+
     def status(self, now: float) -> Frame:
         signal = self._cabinet.signal
         head = frames.StatusHead(
@@ -226,7 +233,8 @@ class GatewayEmulator:
             underruns=self.underruns,
             inputs=signal("bottle_sensor") * frames.BOTTLE_SENSOR
             | signal("estop_ok") * frames.ESTOP_OK
-            | signal("blocked") * frames.BLOCKED,
+            | signal("blocked") * frames.BLOCKED
+            | self._confirm_bits(),
             edges=self._edges,
         )
         self._statuses += 1

@@ -23,6 +23,10 @@ AnyEvent = Annotated[
     | line.Rollback
     | line.MissingBottles
     | line.OffPitch
+    | line.LyingBeam
+    | line.RemoveBottle
+    | line.ShiftBottle
+    | line.CapBottle
     | line.Blocked
     | fault.Jam
     | fault.Overload

@@ -37,8 +37,14 @@ class Overload(LastingEvent):
 
     def apply(self, stage: Stage) -> None:
         stage.disobey(self.for_s)
-        self._build_up(stage, 0.0)
-        stage.after(self.for_s, partial(stage.plant.set_drag, self.axis, 0.0))
+
+        def switch(on: bool) -> None:
+            if on:
+                self._build_up(stage, 0.0)
+            else:
+                stage.plant.set_drag(self.axis, 0.0)
+
+        stage.hold(f"drag {self.axis}", switch, self.for_s)
 
     def _build_up(self, stage: Stage, elapsed: float) -> None:
         share = min(1.0, elapsed / self.ramp_s) if self.ramp_s else 1.0
@@ -79,7 +85,7 @@ class Reboot(TimedEvent):
     axis: Name  # or an I/O module
 
     def apply(self, stage: Stage) -> None:
-        stage.disobey()
+        stage.blind()
         stage.adapter_of(self.axis).reboot(self.axis)
 
 
@@ -88,7 +94,7 @@ class Freeze(LastingEvent):
     axis: Name
 
     def apply(self, stage: Stage) -> None:
-        stage.disobey(self.for_s)
+        stage.blind(self.for_s)
         switch = partial(stage.adapter_of(self.axis).freeze, self.axis)
         stage.hold(f"freeze {self.axis}", switch, self.for_s)
 
@@ -98,7 +104,7 @@ class HostStall(LastingEvent):
 
     def apply(self, stage: Stage) -> None:
         if self.for_s > _RIDDEN_THROUGH * stage.plant.machine.loop.watchdog:
-            stage.disobey(self.for_s)
+            stage.blind(self.for_s)
         stage.requests.append(Stall(self.for_s))
 
 
@@ -122,7 +128,7 @@ class LinkDown(PortEvent):
     do: Literal["link_down"]
 
     def apply(self, stage: Stage) -> None:
-        stage.disobey(self.for_s)
+        stage.blind(self.for_s)
         self._hold(stage, "silent", True)
 
 
@@ -130,7 +136,7 @@ class Unplug(PortEvent):
     do: Literal["unplug"]
 
     def apply(self, stage: Stage) -> None:
-        stage.disobey(self.for_s)
+        stage.blind(self.for_s)
         self._hold(stage, "unplugged", True)
 
 
@@ -145,7 +151,7 @@ class RefuseFrames(PortEvent):
             stage.notes.append("a gateway has no adapter, so no frames were refused")
             return
         if not self.only_valves:
-            stage.disobey(self.for_s)
+            stage.blind(self.for_s)
         self._hold(stage, "refuses_valves" if self.only_valves else "refuses_all", True)
 
 
@@ -155,5 +161,6 @@ class BadFrames(PortEvent):
     garbled_percent: float = Field(default=0.0, ge=0, le=100)
 
     def apply(self, stage: Stage) -> None:
-        self._hold(stage, "loss", self.lost_percent / 100)
-        self._hold(stage, "garble", self.garbled_percent / 100)
+        for attribute, percent in (("loss", self.lost_percent), ("garble", self.garbled_percent)):
+            if percent:
+                self._hold(stage, attribute, percent / 100)

@@ -17,7 +17,7 @@ class Kill(RealtimeEvent):
     process: Literal["supervisor", "motion"]
 
     def apply(self, stage: Stage) -> None:
-        stage.disobey()
+        stage.blind()
         stage.requests.append(HostFault(self.do, process=self.process))
 
 

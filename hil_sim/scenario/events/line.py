@@ -1,11 +1,13 @@
 """Events of the belt, the bottles and the line around the machine."""
 
+from abc import abstractmethod
 from typing import Literal
 
 from pydantic import Field
 
 from controller.core.messages import Action, Command
 from controller.core.state.commands import LONGEST_RAMP, speed_range
+from hil_sim.plant.bottles import Bottle
 from hil_sim.scenario.events.timed import WHO, LastingEvent, TimedEvent
 from hil_sim.scenario.stage import Stage
 
@@ -82,6 +84,74 @@ class OffPitch(TimedEvent):
                 f"off_pitch {self.offset_mm:g} mm became {offset * 1e3:g} mm, where bottles touch"
             )
         stage.plant.bottles.offsets.extend([offset] * self.count)
+
+
+class LyingBeam(LastingEvent):
+    """The first bottle sensor shows this, whatever is in its beam."""
+
+    do: Literal["beam"]
+    force: Literal["cut", "clear"]
+
+    def apply(self, stage: Stage) -> None:
+        def switch(on: bool) -> None:
+            stage.plant.sensor.forced = self.force == "cut" if on else None
+
+        stage.hold("beam", switch, self.for_s)
+
+
+class BottleEvent(TimedEvent):
+    """It acts on the bottle whose neck last left the first sensor, or else on the first to come."""
+
+    def apply(self, stage: Stage) -> None:
+        plant = stage.plant
+
+        def last_bottle() -> Bottle | None:
+            beyond = plant.built.sensor_x + plant.recipe.neck_outer / 2
+            return plant.bottles.last_past(beyond - plant.travel)
+
+        def act() -> None:
+            bottle = last_bottle()
+            assert bottle is not None
+            self.act_on(bottle, stage)
+
+        if last_bottle():
+            act()
+        else:
+            stage.when(lambda: last_bottle() is not None, act)
+
+    @abstractmethod
+    def act_on(self, bottle: Bottle, stage: Stage) -> None: ...
+
+
+class RemoveBottle(BottleEvent):
+    do: Literal["remove_bottle"]
+
+    def act_on(self, bottle: Bottle, stage: Stage) -> None:
+        stage.plant.bottles.remove(bottle)
+
+
+class ShiftBottle(BottleEvent):
+    do: Literal["shift_bottle"]
+    offset_mm: float = Field(ge=-1000, le=1000)  # downstream
+
+    def act_on(self, bottle: Bottle, stage: Stage) -> None:
+        plant = stage.plant
+        moved = plant.bottles.shift(bottle, self.offset_mm / 1e3, plant.recipe.body)
+        if abs(moved * 1e3 - self.offset_mm) > 1e-6:
+            stage.notes.append(
+                f"shift_bottle {self.offset_mm:g} mm became {moved * 1e3:.1f} mm, for lack of room"
+            )
+        # A second sensor has still to see the bottle only if its neck has not reached that beam.
+        second = plant.built.confirm_sensor_x
+        front = bottle.place + max(0.0, -moved) + plant.travel + plant.recipe.neck_outer / 2
+        bottle.deceptive |= second is None or front > second
+
+
+class CapBottle(BottleEvent):
+    do: Literal["cap_bottle"]
+
+    def act_on(self, bottle: Bottle, stage: Stage) -> None:
+        bottle.capped = bottle.deceptive = True
 
 
 class Blocked(LastingEvent):

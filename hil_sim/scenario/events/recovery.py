@@ -34,9 +34,10 @@ class Recover(TimedEvent):
     """Whatever leads back to Execute, again and again until it is reached."""
 
     do: Literal["recover"]
+    stay: bool = False  # True: the operator stays, and also recovers from every later stop.
 
     def apply(self, stage: Stage) -> None:
-        _act(stage, _recover(stage))
+        _act(stage, _recover(stage, self.stay))
 
 
 def _act(stage: Stage, steps: Steps) -> None:
@@ -46,8 +47,8 @@ def _act(stage: Stage, steps: Steps) -> None:
         stage.after(_REACTION_TIME, partial(_act, stage, steps))
 
 
-def _recover(stage: Stage) -> Steps:
-    while stage.state != State.EXECUTE:
+def _recover(stage: Stage, stay: bool) -> Steps:
+    while stay or stage.state != State.EXECUTE:
         if stage.stranded and stage.state == State.STOPPED:
             yield from _rescue(stage)
         yield _press(_TOWARDS_EXECUTE.get(stage.state))

@@ -15,6 +15,8 @@ LONGEST_S = 7 * 24 * 3600  # The longest duration of a scenario in a file, and o
 class TimedEvent(FileModel):
     at_s: float = Field(default=0.0, ge=0)
     """Seconds from when the machine first reaches Execute. Without it: after the event before."""
+    filled: int = Field(default=0, ge=0, le=1_000_000)
+    """Then wait until the controller has recorded this many more bottles as filled."""
     state: State | None = None
     """Then wait until the machine is in this state."""
     phase: int | None = Field(default=None, ge=1, le=8)

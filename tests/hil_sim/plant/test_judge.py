@@ -9,6 +9,7 @@ from pytest import approx
 
 from controller.config import load_recipe
 from hil_sim.plant.bottles import Bottles
+from hil_sim.plant.contact import Contacts
 from hil_sim.plant.judge import Judge
 
 RECIPE = load_recipe("reference", None)
@@ -23,7 +24,7 @@ class Line:
         for slot in range(12):
             self.bottles.missing = int(slot in empty)
             self.bottles.feed(0.0)
-        self.judge = Judge(self.bottles, RECIPE, 0.0, 0.036, STEP)
+        self.judge = Judge(self.bottles, RECIPE, 0.0, 0.036, STEP, Contacts(solid=True))
 
     def hold(self, seconds=STEP, off_mm=0.0, depth_mm=10.0, valves=0, first=0, tilt=0.0):
         tip = (off_mm / 1e3 - first * RECIPE.pitch - RECIPE.half_span, -depth_mm / 1e3)

@@ -1,0 +1,31 @@
+"""Says which faults this machine cannot notice with this recipe, and what would let it."""
+
+from collections.abc import Iterator
+from math import floor
+
+from controller.check.installation import latest_sensor_x
+from controller.core.belt.confirm_sensor import usable_confirm_x
+from controller.machine import Machine
+from trajectories.fill.cycle import Cycle
+
+
+def blind_spots(machine: Machine, cycle: Cycle) -> Iterator[str]:
+    if not machine.tolerances.calibrated:
+        yield (
+            "calibration: there is none, so the error budget rests on the [tolerance] table. "
+            "Run fillctl calibrate"
+        )
+    x, latest = machine.belt.confirm_sensor_x, latest_sensor_x(machine, cycle)
+    unseen = "a bottle that is removed or slides after the first sensor"
+    if x is None:
+        yield f"second sensor: none is fitted, so {unseen} still gets its dose"
+    elif usable_confirm_x(machine, cycle.recipe) is None:
+        yield (
+            f"second sensor: it is not used, so {unseen} still gets its dose. Put it at least "
+            f"{cycle.recipe.neck_outer * 1e3:g} mm downstream of the first"
+        )
+    elif x > latest:
+        yield (
+            "second sensor: a dive begins before it has confirmed the last bottle. Move it to "
+            f"belt.confirm_sensor_x_mm = {floor(latest * 1e3)} or less"
+        )

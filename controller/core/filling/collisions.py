@@ -1,0 +1,77 @@
+"""What follows from a collision of the needles: the alarm, backing out, and the rejects."""
+
+from typing import Final
+
+from controller.core.archive import Archive
+from controller.core.axes.arm import ArmGroup
+from controller.core.belt.register import ProductRegister
+from controller.core.filling.filler import Filler
+from controller.core.filling.strike import StrikeDetector
+from controller.core.state.alarm_manager import AlarmManager
+from controller.core.state.alarms import Alarm
+
+_STRUCK: Final = "needle collision"
+_PERHAPS_STRUCK: Final = "collision possible"
+_YIELD_TIME: Final = 0.3  # s after a strike, in which the joints may be pushed off their path
+
+
+class Collisions:
+    def __init__(
+        self,
+        detector: StrikeDetector,
+        arm: ArmGroup,
+        filler: Filler,
+        register: ProductRegister,
+        alarms: AlarmManager,
+    ) -> None:
+        self.detector = detector
+        self._arm = arm
+        self._filler = filler
+        self._register = register
+        self._alarms = alarms
+        self._yields_until: float | None = None
+
+    def sense(self, time: float) -> None:
+        """`time` is when this tick's setpoints take effect."""
+        filler, detector, interlock = self._filler, self.detector, self._filler.interlock
+        if detector.sense(interlock.height):
+            detail = f"{max(detector.force, 0.0):.0f} N, and {detector.moment:.2g} N·m at the wrist"
+            self._alarms.raise_alarm(Alarm.NeedleCollision, "", detail)
+            filler.recoil(time, _STRUCK)
+            self._spoil_served(_STRUCK)
+            self._yields_until = time + _YIELD_TIME
+            self._arm.allow_yielding(arm=True, wrist=True)
+        if self._yields_until is not None and time > self._yields_until:
+            self._yields_until = None
+            self._arm.allow_yielding(arm=False, wrist=False)
+        elif self._yields_until is not None and interlock.error > interlock.room:
+            # A jam of joint 1 or 2 feels like a strike, but soon carries the needles off sideways.
+            self._arm.allow_yielding(arm=False, wrist=True)
+        if interlock.struck:
+            self._touch(time)
+
+    def _touch(self, time: float) -> None:
+        """While the needles stay down, each bottle that the belt brings to them is spoilt too."""
+        filler, register, recipe = self._filler, self._register, self._filler.recipe
+        self._alarms.hold_alarm(Alarm.NeedleCollision)
+        filler.dosing.abort(time, _STRUCK)
+        self._spoil_served(_STRUCK)
+        if register.watching:
+            reach = recipe.half_span + (recipe.neck_outer + recipe.needle) / 2
+            register.spoil_near(filler.interlock.x - register.travel, reach, _STRUCK)
+
+    def suspect(self, detail: str, needles: bool, tools: bool) -> None:
+        """Report a collision that cannot be ruled out."""
+        self._alarms.raise_alarm(Alarm.CollisionPossible, "", detail)
+        if needles:
+            self._spoil_served(_PERHAPS_STRUCK)
+        if tools:
+            self._register.spoil_lost(_PERHAPS_STRUCK)
+
+    def _spoil_served(self, reason: str) -> None:
+        for bottle in self._filler.served:
+            self._register.spoil(bottle, reason)
+
+    def exchange(self, archive: Archive) -> None:
+        self._yields_until = archive.value("yields_until", self._yields_until)
+        self.detector.exchange(archive.part("detector"))
