@@ -32,14 +32,15 @@ class Lockstep:
         self.director = Director(setup)
         self.stage = self.director.stage
         self.plant = plant = self.stage.plant
+        machine = setup.calibrated_machine
         self.drives: Drives
         if self.stage.gateway:
             rng = Random(setup.scenario.seed)
-            self.drives = Loopback(setup.machine, self.stage.gateway, lambda: plant.now, rng).drives
+            self.drives = Loopback(machine, self.stage.gateway, lambda: plant.now, rng).drives
         else:
             open_stream = loopback(self.stage.adapters, lambda: plant.now)
-            self.drives = Cia402Drives(setup.machine, open_stream)
-        self.tick = Tick(setup.machine, setup.recipe, self.drives)
+            self.drives = Cia402Drives(machine, open_stream)
+        self.tick = Tick(machine, setup.recipe, self.drives)
         self.core = self.tick.core
         self.events: list[Event] = []
         self._commands: list[Command] = []
@@ -48,7 +49,7 @@ class Lockstep:
             if start and setup.scenario.start
             else []
         )
-        self._limits = LimitCheck(setup.machine, self.director.audit.violate)
+        self._limits = LimitCheck(machine, self.director.audit.violate)
         self._stalled_until = 0.0
         self._began = time.perf_counter()
 

@@ -16,7 +16,8 @@ def finish_recorded(
 ) -> Result:
     """As `bench.finish`. A run that breaks off still leaves its trace."""
     recorder = bench.tick.recorder = Recorder(bench.core, bench.drives.lead)
-    heading = Heading(setup.machine, setup.recipe, recorder.preamble, time.time(), "bench")
+    machine = setup.calibrated_machine
+    heading = Heading(machine, setup.recipe, recorder.preamble, time.time(), "bench")
     failure = None
     with write_trace(path, heading) as writer:
 

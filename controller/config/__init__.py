@@ -5,6 +5,7 @@ from controller.config.files import (
     list_recipes,
     load_machine,
     load_machine_and_recipe,
+    load_nominal_machine,
     load_recipe,
     save_recipe,
 )
@@ -19,6 +20,7 @@ __all__ = [
     "load_linkage",
     "load_machine",
     "load_machine_and_recipe",
+    "load_nominal_machine",
     "load_recipe",
     "save_recipe",
     "shipped_dir",

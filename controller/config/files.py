@@ -35,6 +35,13 @@ def machine_file(path: MachinePath) -> Path:
 
 def load_machine(config: MachinePath = None, overrides: Mapping[str, Any] | None = None) -> Machine:
     """Load the machine. `overrides` are nested tables whose values replace those in the file."""
+    return load_nominal_machine(config, overrides)
+
+
+def load_nominal_machine(
+    config: MachinePath = None, overrides: Mapping[str, Any] | None = None
+) -> Machine:
+    """As `load_machine`, but as the machine file has it, without its calibration."""
     path = machine_file(config)
     file = read_machine_file(path, overrides)
     # If there is no linkages folder beside the machine file, use the shipped linkages.

@@ -29,11 +29,16 @@ START_TIMEOUT = 60.0  # s of plant time from power-up to Execute
 
 
 def refusal(setup: Setup) -> Result | None:
-    """Return a failed result if the daemon would refuse this recipe on this machine, or None."""
-    report = check(setup.calibrated_machine, setup.recipe)
-    if report.ok:
-        return None
-    failures = [f"the recipe fails its check: {problem}" for problem in report.problems]
+    """Return a failed result if the daemon would refuse this recipe on this machine, or None.
+
+    A calibration that is refused fails the run too.
+    """
+    failures = [f"the calibration is refused: {problem}" for problem in setup.calibration_problems]
+    if not failures:
+        report = check(setup.calibrated_machine, setup.recipe)
+        if report.ok:
+            return None
+        failures = [f"the recipe fails its check: {problem}" for problem in report.problems]
     return Result(scenario=setup.name, recipe=setup.recipe.name, failures=failures)
 
 

@@ -3,11 +3,12 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 from pydantic import Field
 
-from controller.config import ConfigError, load_machine, load_recipe, shipped_dir
+from controller.calibration import Calibration, calibrated
+from controller.config import ConfigError, load_nominal_machine, load_recipe, shipped_dir
 from controller.config.errors import show_value, suggest
 from controller.config.files import machine_file
 from controller.config.reading import Conflicts, VersionedFile, read_file
@@ -20,6 +21,9 @@ from hil_sim.scenario.events.operator import ChangeRecipe
 from hil_sim.scenario.events.timed import LONGEST_S
 from hil_sim.scenario.expect import Expect
 from trajectories.fill.recipe import Recipe
+
+if TYPE_CHECKING:
+    from hil_sim.calibration import Rehearsal
 
 
 class Scenario(VersionedFile):
@@ -68,17 +72,41 @@ class Setup:
 
     name: str
     scenario: Scenario
-    machine: Machine
+    machine: Machine  # as its file has it, without a calibration
     recipe: Recipe
     # `config` and `recipe_source` are for the real daemon, which reads the files itself.
     config: Path | None
     recipe_source: str
     recipes: dict[str, Recipe] = field(default_factory=dict)  # The recipes that events name.
+    # This caches the rehearsal. `dataclasses.replace` does not copy it, so it is never out of date.
+    _rehearsed: list["Rehearsal"] = field(
+        default_factory=list, init=False, repr=False, compare=False
+    )
+
+    @property
+    def calibration(self) -> Calibration | None:
+        """What the bench's fitter has measured. None if it was not asked for, or was refused."""
+        fit = self._rehearsal().fit if self.scenario.calibrate else None
+        return fit.calibration if fit else None
+
+    @property
+    def calibration_problems(self) -> tuple[str, ...]:
+        """Why the calibration was refused, if it was."""
+        return self._rehearsal().problems if self.scenario.calibrate else ()
 
     @property
     def calibrated_machine(self) -> Machine:
         """The machine that the controller runs. The plant is built from the nominal one."""
-        return self.machine
+        calibration = self.calibration
+        return calibrated(self.machine, calibration) if calibration else self.machine
+
+    def _rehearsal(self) -> "Rehearsal":
+        from hil_sim.calibration import rehearse  # SciPy is slow to import.
+
+        if not self._rehearsed:
+            plant, seed = self.scenario.plant, self.scenario.seed
+            self._rehearsed.append(rehearse(self.machine, self.recipe, plant, seed))
+        return self._rehearsed[0]
 
 
 def drives_override(drives: str | None) -> dict[str, Any]:
@@ -106,10 +134,10 @@ def make_setup(
     overrides = scenario.overrides()
     # Load without the overrides first, so that errors in the machine file are not reported as
     # errors in the scenario.
-    machine = load_machine(config)
+    machine = load_nominal_machine(config)
     if overrides:
         try:
-            machine = load_machine(config, overrides)
+            machine = load_nominal_machine(config, overrides)
         except ConfigError as error:
             context = f"{path}: with its [machine] table laid over"
             raise ConfigError(*(f"{context} {problem}" for problem in error.problems)) from None

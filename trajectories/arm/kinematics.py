@@ -29,6 +29,7 @@ class Kinematics:
     def __init__(self, arm: Arm) -> None:
         self._l1, self._l2, self._l3 = (link.length for link in arm.links)
         self._elbow = arm.elbow
+        self._lift = arm.wrist_lift
         self._cos_limit = cos(arm.singular_margin)
         j1, j2, j3 = arm.joints
         self._ranges = (j1.lower, j1.upper), (j2.lower, j2.upper), (j3.lower, j3.upper)
@@ -39,7 +40,7 @@ class Kinematics:
     def wrist(self, q1: float, q2: float) -> tuple[float, float]:
         return (
             self._l1 * cos(q1) + self._l2 * cos(q1 + q2),
-            self._l1 * sin(q1) + self._l2 * sin(q1 + q2),
+            self._l1 * sin(q1) + self._l2 * sin(q1 + q2) - self._lift,
         )
 
     def tip(self, q1: float, q2: float, q3: float) -> Triple:
@@ -51,6 +52,7 @@ class Kinematics:
     def inverse(self, x: float, y: float, head: float = HEAD_DOWN) -> Triple:
         """Joint angles that put the wrist at (x, y), or a `PoseError`."""
         l1, l2 = self._l1, self._l2
+        y += self._lift
         cos_q2 = (x * x + y * y - l1 * l1 - l2 * l2) / (2.0 * l1 * l2)
         if not -self._cos_limit <= cos_q2 <= self._cos_limit:  # written so that NaN fails too
             raise self._reach_error(x, y, cos_q2)
@@ -71,7 +73,7 @@ class Kinematics:
         (px, vx, ax), (py, vy, ay) = x, y
         q = self.inverse(px, py, head)
         upper_x, upper_y = self._l1 * cos(q[0]), self._l1 * sin(q[0])
-        fore_x, fore_y = px - upper_x, py - upper_y
+        fore_x, fore_y = px - upper_x, py + self._lift - upper_y
         scale = 1.0 / (upper_x * fore_y - upper_y * fore_x)
         # Solved for the absolute rates of the two links, where the Jacobian is simplest.
         upper_rate = (fore_x * vx + fore_y * vy) * scale

@@ -45,3 +45,6 @@ class Arm:
     elbow: int  # the sign of q2: +1 or -1
     singular_margin: float  # rad: the least distance of q2 from the stretched and folded poses
     max_jerk: float = math.inf  # m/s³, of the wrist along x and along y
+    # m by which the real wrist is above the height that a recipe gives it. A calibration sets this
+    # to the head's extra length, so that the needle tips keep their heights.
+    wrist_lift: float = 0.0

@@ -118,6 +118,9 @@ class JointTable(AxisTable):
     """At the joint."""
     torque_offset_nm: float = Field(0, ge=-1000, le=1000)
     """At the joint: what the drive reports beyond the true torque."""
+    stiffness_nm_rad: float | None = Field(None, ge=10, le=1e9)
+    """At the joint, from the gear's data sheet. The motor then leads its link by the wind-up. A
+    calibration that measures the compliance replaces this."""
     min_deg: float = Field(ge=-360, le=360)
     """The joint's lower limit."""
     max_deg: float = Field(ge=-360, le=360)
@@ -138,6 +141,7 @@ class JointTable(AxisTable):
             viscous_friction=self.viscous_friction_nm_s_rad,
             coulomb_friction=self.coulomb_friction_nm,
             torque_offset=self.torque_offset_nm,
+            compliance=1 / self.stiffness_nm_rad if self.stiffness_nm_rad else 0.0,
         )
 
 
