@@ -45,6 +45,10 @@ class _FullBelt(ObedientDrives):
         super().__init__(setup.machine, setup.recipe)
         self._pitch = setup.recipe.pitch / setup.machine.belt.pulley_radius  # rad
         self._neck = setup.recipe.neck_outer / setup.machine.belt.pulley_radius
+        belt = setup.machine.belt
+        self._between_sensors = (
+            (belt.confirm_sensor_x or 0.0) - belt.sensor_x
+        ) / belt.pulley_radius
         self._bottles = 0
 
     def read(self, now: float, feedback: Feedback) -> None:
@@ -55,6 +59,9 @@ class _FullBelt(ObedientDrives):
         feedback.bottle_sensor = bottles > 0 and angle - edge < self._neck
         feedback.latched = edge if bottles > self._bottles else None
         self._bottles = bottles
+        beyond = angle - self._between_sensors
+        feedback.confirm_sensor = beyond > self._pitch and beyond % self._pitch < self._neck
+        feedback.bottle_sensor_at = feedback.confirm_sensor_at = now
 
 
 class Filler:

@@ -132,6 +132,7 @@ class Tracking:
     most_slip: float = 0.0025  # m that a bottle may move on the belt between the two sensors
     stop_after_batches: int = 3  # of bottles skipped in a row
     strike_force: float | None = None  # N; None derives it from the motors
+    feeds_corrections: bool = True  # It is False only to replay a trace of format 1.
 
 
 @dataclass(frozen=True, slots=True)

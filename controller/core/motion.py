@@ -58,7 +58,7 @@ class Motion:
         """Compute this tick's setpoints. Each axis checks its own against its limits."""
         time, filler = self.time, self.filler
         belt = self.conveyor.predict(time)
-        filler.advance(time, belt)
+        filler.advance(time, belt, self.conveyor.correction_speed)
         self.feeds.command(time, belt)
         self.arm.command(time, filler.stroke, self.powered)
         self.collisions.detector.record(time, filler.stroke)

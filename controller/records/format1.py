@@ -28,7 +28,8 @@ def upgrade_machine(machine: _Table) -> _Table:
         {"signal": f"valve_{n}", "node": old["valve_axis"], "bit": first + n} for n in range(count)
     ]
     inputs = [{"signal": name, "node": "belt", "bit": old[f"{name}_bit"]} for name in INPUTS]
-    return machine | {"wiring": {"valves": valves, "inputs": inputs}}
+    tracking = machine["tracking"] | {"feeds_corrections": False}
+    return machine | {"wiring": {"valves": valves, "inputs": inputs}, "tracking": tracking}
 
 
 class FeedbackUpgrade:

@@ -138,6 +138,9 @@ class Judge:
             self._strike(Strike(now, bottle, self.dives, feed.name))
             self.note(now, f"{feed.name} struck a neck, out of phase with the bottles")
 
+    def has_needle_in(self, bottle: Bottle) -> bool:
+        return self.below_rim and bottle in self._entered
+
     def retire(self, bottles: list[Bottle]) -> None:
         self._gone.update(self.outcome(bottle) for bottle in bottles)
 

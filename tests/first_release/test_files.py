@@ -1,11 +1,12 @@
 """The files beside this one were written by the first release, and must never be edited."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
 
 from controller.config import load_machine
-from controller.machine import Pin
+from controller.machine import Pin, Tolerances
 from hil_sim.lockstep import run_scenario
 from hil_sim.scenario.file import load_setup
 
@@ -23,7 +24,8 @@ def test_its_wiring_keys_mean_what_they_did():
 
 def test_overrides_of_its_wiring_keys_work_on_the_shipped_machine_as_they_did():
     overrides = {"wiring": {"valve_count": 12}}
-    assert load_machine(None, overrides) == load_machine(HERE, overrides)
+    shipped = replace(load_machine(None, overrides), tolerances=Tolerances())
+    assert shipped == load_machine(HERE, overrides)
 
 
 @pytest.mark.parametrize("path", sorted(HERE.glob("scenarios/*.toml")), ids=lambda path: path.stem)

@@ -39,6 +39,7 @@ class Beam:
         self.cut = False
         self.rose = False  # True if the latest sample is the first of a pulse.
         self.cut_from = 0.0  # belt travel at the first sample of the latest pulse
+        self.clear_until = 0.0  # belt travel at the sample before that one
 
     def sense(self, cut: bool, sampled_at: float, belt: BeltObserver) -> bool:
         """Return True if this is a new sample of new belt."""
@@ -52,7 +53,7 @@ class Beam:
         self.step, self.travel = 0.0 if first else travel - self.travel, travel
         self.bounce = max(_LEAST_BOUNCE, belt.speed * _BOUNCE_TIME)
         if cut and not self.cut:
-            self.cut_from = travel
+            self.cut_from, self.clear_until = travel, travel - self.step
         self.rose, self.cut = cut and not self.cut and not first, cut
         return True
 
@@ -77,4 +78,5 @@ class Beam:
         self.travel = archive.value("travel", self.travel)
         self.bounce = archive.value("bounce", self.bounce)
         self.cut = archive.value("cut", self.cut)
+        self.clear_until = archive.value("clear_until", self.clear_until)
         self.cut_from = archive.value("cut_from", self.cut_from)

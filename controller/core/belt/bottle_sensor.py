@@ -50,6 +50,8 @@ class BottleSensor:
                     edge, True, feedback.latch_error * self._radius
                 )
                 self._pulse = Pulse(self._register.recipe, edge)
+            elif edge - self._last_edge > 2 * self._half_neck + self._beam.tolerance:
+                self._alarms.raise_alarm(Alarm.BottleSensorGlitch, "", "a pulse just behind a neck")
         if not cut or self._beam.stuck:
             self._cut_at = None
         elif self._cut_at is None or travel < self._cut_at:

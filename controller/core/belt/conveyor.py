@@ -1,6 +1,6 @@
 """The belt: what is known of its position, and its setpoints if we drive it."""
 
-from math import tanh
+from math import copysign, tanh
 from typing import Final
 
 from controller.core.archive import Archive
@@ -17,6 +17,8 @@ _SHORTEST_RAMP: Final = 0.1  # s
 _SHORTEST_STOP: Final = 0.03  # s
 # A correction of the estimate is passed on no faster than this, in m/s, so that no setpoint steps.
 _FASTEST_CORRECTION: Final = 0.125
+# A slower correction than this, in m/s, may be encoder noise, and is not fed forward.
+_NOISE_SPEED: Final = 0.015
 _FRICTION_SMOOTHING: Final = 0.05  # rad/s at the pulley
 _OFFLINE: Final = DriveState.OFFLINE
 _HOMING: Final = DriveState.HOMING  # Homing moves the origin of the count.
@@ -47,6 +49,10 @@ class Conveyor:
         self._quick_stop_at: float | None = None
         self._followed = False
         self._predicted = (0.0, 0.0, 0.0)  # time, travel and speed
+        self._feeds_corrections = machine.tracking.feeds_corrections
+        # After a sudden stop, the predicted travel is corrected at this speed, in m/s. A soft servo
+        # would fall far behind if this were missing from its velocity feedforward.
+        self.correction_speed = 0.0
 
     @property
     def standing(self) -> bool:
@@ -121,11 +127,15 @@ class Conveyor:
         if self._lag_compensation is not None:
             estimate = self._lag_compensation.correct(time, estimate, self._angle.at(time))
         travel, speed, acceleration = estimate
+        self.correction_speed = 0.0
         if self._followed:
             then, was_at, had_speed = self._predicted
             expected = was_at + 0.5 * (had_speed + speed) * (time - then)
             most = _FASTEST_CORRECTION * (time - then)
             travel = min(max(travel, expected - most), expected + most)
+            excess = abs(travel - expected) - _NOISE_SPEED * (time - then)
+            if excess > 0.0 and self._feeds_corrections:
+                self.correction_speed = copysign(excess, travel - expected) / (time - then)
         self._predicted = time, travel, speed
         return travel, speed, acceleration
 

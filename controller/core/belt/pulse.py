@@ -40,7 +40,7 @@ class Pulse:
         self._blur = max(self._blur, beam.step)
         if beam.cut:
             self.cut_until = past
-            if beam.cut_from - self.edge > beam.bounce + self._blur:
+            if beam.clear_until - self.edge > beam.bounce:
                 self._late_pulse = max(self._late_pulse, beam.travel - beam.cut_from)
         too_short = self.cut_until < self._shortest
         # If the samples are dense enough to show a clear neck's wall, a stray pulse is known early.

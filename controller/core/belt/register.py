@@ -46,12 +46,15 @@ class ProductRegister:
         self._log = log
         self._sensor_x = machine.belt.sensor_x
         self._last_tool_x = max([self._sensor_x, *(feed.x for feed in machine.feeds)])
+        self._arm_reach = machine.arm.links[0].length + machine.arm.links[1].length
         self.recipe = recipe
         # Both lists have the bottle that is furthest downstream first. A waiting bottle may have
         # its outcome already. It then gets no dose, but it is still in the needles' way.
         self.waiting: list[Bottle] = []  # The head has not dealt with these.
         self.leaving: list[Bottle] = []
-        self._lost: list[Bottle] = []  # filled, not past the feeds, and with no known place
+        self._lost: list[Bottle] = []  # filled, still within the machine, and with no known place
+        # A bottle that is found downstream of this place was struck before it reached the sensor.
+        self._struck_from: float | None = None
         self.travel = 0.0  # of the belt, when its position was last valid
         self.seen = 0
         self.revision = 0  # This changes whenever `waiting` or a bottle in it does.
@@ -70,6 +73,11 @@ class ProductRegister:
     def in_flight(self) -> int:
         return self.seen - sum(self.counts.values())
 
+    @property
+    def _end_x(self) -> float:
+        """Nothing can touch a bottle beyond this x."""
+        return max(self._last_tool_x, self._arm_reach + self.recipe.half_span)
+
     def watch(self, travel: float) -> None:
         """Call this at each tick in which both the belt's position and the sensor are valid."""
         self.travel = travel
@@ -83,11 +91,10 @@ class ProductRegister:
         """Empty the register, because its places no longer mean anything."""
         while self.waiting:
             self.finish(self.waiting[0], Outcome.SKIPPED, reason)
-        last_tool = self._last_tool_x + self.recipe.body - self.travel
-        self._lost += [
-            b for b in self.leaving if b.outcome is Outcome.FILLED and b.place < last_tool
-        ]
+        end = self._end_x + self.recipe.body - self.travel
+        self._lost += [b for b in self.leaving if b.outcome is Outcome.FILLED and b.place < end]
         self.leaving.clear()
+        self._struck_from = None
         self.stop_watching()
 
     def load_recipe(self, recipe: Recipe) -> None:
@@ -106,7 +113,9 @@ class ProductRegister:
         bottle = Bottle(self.seen, place, located, uncertainty)
         self.waiting.insert(sum(1 for other in self.waiting if other.place >= place), bottle)
         self._log.add(BottleSeen(self._log.now, self.seen, self.recipe.name, place + self.travel))
-        end = self._last_tool_x + _KEPT_BEYOND - self.travel
+        if self._struck_from is not None and place > self._struck_from:
+            self.spoil(bottle, "struck before the sensor")
+        end = self._end_x + _KEPT_BEYOND - self.travel
         while self.leaving and self.leaving[0].place > end:
             del self.leaving[0]
         if self._lost and self._watched_from is not None and self._watched_from > end:
@@ -176,12 +185,14 @@ class ProductRegister:
             self.withhold(bottle, reason)
 
     def spoil_near(self, place: float, radius: float, reason: str) -> None:
+        if self._struck_from is None or place - radius < self._struck_from:
+            self._struck_from = place - radius
         for bottle in self.leaving + self.waiting:
             if abs(bottle.place - place) < radius:
                 self.spoil(bottle, reason)
 
     def spoil_lost(self, reason: str) -> None:
-        """Reject the filled bottles that were somewhere among the feeds when the belt was lost."""
+        """Reject the filled bottles that were somewhere in the machine when the belt was lost."""
         while self._lost:
             self.spoil(self._lost.pop(0), reason)
 
@@ -234,6 +245,7 @@ class ProductRegister:
         for outcome, count in self.counts.items():
             self.counts[outcome] = archive.value(outcome.value, count)
         self.travel = archive.value("travel", self.travel)
+        self._struck_from = archive.value("struck_from", self._struck_from)
         self.seen = archive.value("seen", self.seen)
         self.revision = archive.value("revision", self.revision)
         self.missed_in_a_row = archive.value("missed_in_a_row", self.missed_in_a_row)

@@ -56,8 +56,9 @@ class Collisions:
         self._alarms.hold_alarm(Alarm.NeedleCollision)
         filler.dosing.abort(time, _STRUCK)
         self._spoil_served(_STRUCK)
+        register.spoil_lost(_PERHAPS_STRUCK)
         if register.watching:
-            reach = recipe.half_span + (recipe.neck_outer + recipe.needle) / 2
+            reach = recipe.half_span + (recipe.body + recipe.needle) / 2 + filler.interlock.slant
             register.spoil_near(filler.interlock.x - register.travel, reach, _STRUCK)
 
     def suspect(self, detail: str, needles: bool, tools: bool) -> None:

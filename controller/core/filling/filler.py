@@ -120,12 +120,12 @@ class Filler:
         """The needles are known to have left the latest batch unharmed."""
         self.served = []
 
-    def advance(self, time: float, belt: State) -> None:
+    def advance(self, time: float, belt: State, correction_speed: float) -> None:
         stroke = self.stroke
         if self._lift_waits and not (self.dosing.valves_may_be_open and stroke.phase is _FILL):
             self._lift_waits = False
             stroke.wind_down(time, urgent=True)
-        stroke.advance(time, belt)
+        stroke.advance(time, (belt[0], belt[1] + correction_speed, belt[2]))
         if self._register.missed_in_a_row >= self._most_missed:
             self._stop_for_missed_bottles()
         if stroke.phase in DESCENDING_OR_DOWN:

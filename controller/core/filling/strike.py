@@ -72,6 +72,8 @@ class StrikeDetector:
             return False
         if not (sampled_at == j2.sampled_at == j3.sampled_at and self._arm.obeys):
             return False
+        if not (j1.torque or j2.torque):
+            return False  # An arm that is held up needs torque, so these drives report none.
         while len(sent) > 1 and sent[1][0] <= sampled_at + 1e-9:
             del sent[0]
         excess = (j1.torque - sent[0][1], j2.torque - sent[0][2], j3.torque - sent[0][3])

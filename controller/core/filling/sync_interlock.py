@@ -52,6 +52,7 @@ class SyncInterlock:
         self.struck = False  # True from a touch of a bottle until the needles are out.
         self.x = 0.0  # of the middle of the row of tips
         self.height = 0.0  # of the lowest tip above the rim
+        self.slant = 0.0  # m along the belt between a tip and where its needle crosses the rim
         self._belt_was_lost = False
         self._parked_at: float | None = None  # belt travel, for needles that aim at no batch
 
@@ -100,7 +101,7 @@ class SyncInterlock:
         obeys = j1.enabled and j2.enabled and j3.enabled
         was_in, was_out = self.below_rim, self._measured and not self.below_rim
         self._measured, self.below_rim = True, depth + tilt > 0.0
-        self.x, self.height = x, -depth - tilt
+        self.x, self.height, self.slant = x, -depth - tilt, (depth + tilt) * lean
         conveyor, belt = self._conveyor, self._conveyor.observer
         if conveyor.driven and not conveyor.position_valid:
             self._belt_was_lost = True
@@ -119,7 +120,7 @@ class SyncInterlock:
         else:
             self.error = abs(x - self.sync_offset - belt.at(time)[0] - belt.residual)
             self._check_sync(now, fresh and now - belt.time < self.freshness, depth > tilt)
-            self._check_contact(self._half_span * (1.0 + sin(head)) + (depth + tilt) * lean)
+            self._check_contact(self._half_span * (1.0 + sin(head)) + self.slant)
 
     def gap_after(self, seconds: float, travel: float) -> float:
         """Return how far the needles will be ahead of where their bottles are now."""

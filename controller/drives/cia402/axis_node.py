@@ -224,8 +224,9 @@ class AxisNode(Node):
         if not power.holding:
             self._hold = samples.counts
         # Gravity is carried before the brake lets go, and until a brake of ours has set.
-        carrying = (setpoint.power is _ON or power.holding) and math.isfinite(setpoint.torque)
-        torque = setpoint.torque if carrying else 0.0
+        # It is also carried into homing, because a soft servo would let the arm drop.
+        carrying = setpoint.power is _ON or setpoint.power is Power.HOME or power.holding
+        torque = setpoint.torque if carrying and math.isfinite(setpoint.torque) else 0.0
         self._commands.send(out, power.controlword, self._hold, 0.0, torque, outputs)
 
     def _begin_transfer(self, status: int) -> None:

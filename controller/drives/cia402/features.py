@@ -169,7 +169,8 @@ MEASURED_TORQUE: Final = _feature(
     "Watch the motor's load and heat",
     Way((o.TORQUE,)),
     Way((o.CURRENT,), "its current stands in for the measured torque"),
-    without="load and heat come from the model alone, so an overload, a jam or frozen feedback "
+    without="load and heat come from the model alone, so no strike is felt, and an overload, "
+    "a jam or frozen feedback "
     "shows only as a following error",
 )
 FOLLOWING_BIT: Final = _feature(

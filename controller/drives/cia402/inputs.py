@@ -32,6 +32,8 @@ class Inputs:
         self._believed = Debounce(UNKNOWN, CONFIRMATIONS)
         self._reported = UNKNOWN
         self._owed = self._late_reads = 0
+        self._in_a_row = 0  # frames since the last silence
+        self._believed_at = -1.0
         self.unanswered = 0  # SYNCs since the last frame
         self.arrived: list[int] = []  # the words that have come since the last SYNC was sent
 
@@ -57,6 +59,7 @@ class Inputs:
     def on_frame(self, data: bytes) -> None:
         word = (int.from_bytes(data, "little") ^ self._inverted) & self._wired
         self.arrived.append(word)
+        self._in_a_row = 1 if self.unanswered > CONFIRMATIONS else self._in_a_row + 1
         self.unanswered = 0
         self._owed = max(0, self._owed - 1)
         self._traffic.tally.bad += self._believed.update(word)
@@ -70,11 +73,13 @@ class Inputs:
         surely_newer = min(self._owed, traffic.latency) + behind
         return traffic.sync_time(self._owed + behind), traffic.sync_time(surely_newer)
 
-    @property
     def believed_at(self) -> float:
-        """The time of the latest sample that could have been confirmed."""
+        """Return the time of the latest sample that has had the chance to be confirmed."""
         traffic = self._traffic
-        return traffic.sync_time(traffic.latency + self.unanswered + CONFIRMATIONS - 1)
+        if self._in_a_row >= CONFIRMATIONS and self.unanswered <= CONFIRMATIONS:
+            age = traffic.latency + self.unanswered + CONFIRMATIONS - 1
+            self._believed_at = traffic.sync_time(age)
+        return self._believed_at
 
     def report(self, feedback: Feedback) -> None:
         word = self._believed.value

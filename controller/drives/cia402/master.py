@@ -86,9 +86,9 @@ class Cia402Drives:
     def _report_beams(self, feedback: Feedback) -> None:
         first, second = self._sensor_node, self._confirm_node
         if first is not None and first.online and first.inputs is not None:
-            feedback.bottle_sensor_at = first.inputs.believed_at
+            feedback.bottle_sensor_at = first.inputs.believed_at()
         if second is not None and second.online and second.inputs is not None:
-            feedback.confirm_sensor_at = second.inputs.believed_at
+            feedback.confirm_sensor_at = second.inputs.believed_at()
 
     def _report_valves(self, feedback: Feedback) -> None:
         confirmed_at, problem, unsure = math.inf, "", False

@@ -100,14 +100,18 @@ class LyingBeam(LastingEvent):
 
 
 class BottleEvent(TimedEvent):
-    """It acts on the bottle whose neck last left the first sensor, or else on the first to come."""
+    """It acts on the bottle whose neck last left the first sensor.
+
+    If there is none, or a needle is in it, the event waits for the next.
+    """
 
     def apply(self, stage: Stage) -> None:
         plant = stage.plant
 
         def last_bottle() -> Bottle | None:
             beyond = plant.built.sensor_x + plant.recipe.neck_outer / 2
-            return plant.bottles.last_past(beyond - plant.travel)
+            bottle = plant.bottles.last_past(beyond - plant.travel)
+            return None if bottle and plant.judge.has_needle_in(bottle) else bottle
 
         def act() -> None:
             bottle = last_bottle()

@@ -10,6 +10,7 @@ from typer.testing import CliRunner
 from controller.check import check
 from controller.cli.main import app
 from controller.config import load_recipe
+from controller.config.sections.tolerance import ToleranceTable
 from controller.reports.check_summary import summarise
 from hil_sim.drives.cia402.loopback import loopback
 from tests.controller.drives.cia402.descriptions import (
@@ -70,6 +71,7 @@ def test_check_counts_the_error_of_a_timed_sensor(tmp_path, recipe):
 
 def test_check_refuses_a_neck_too_narrow_for_a_timed_sensor():
     keys = {"loop": {"rate_hz": 100}, "tracking": {"sync_window_mm": 4.4}}
+    keys["tolerance"] = dict.fromkeys(ToleranceTable.model_fields, 0)
     assert check(machine_with(**keys), load_recipe("vial")).ok
     refusal = check(machine_with(**keys, belt={"touch_probe": False}), load_recipe("vial"))
     assert "to within 0.25 mm, and the neck has room for 0.20 mm" in refusal.problems[0]

@@ -2,6 +2,7 @@
 
 from controller.core.axes.axis import ServoAxis
 from controller.core.belt.conveyor import Conveyor
+from controller.core.belt.infeed import Infeed
 from controller.core.belt.register import ProductRegister
 from controller.core.event_log import EventLog
 from controller.core.filling.batch import allowed_misfit, form_batch
@@ -21,13 +22,14 @@ class Belt:
         self.conveyor.position_valid = True
         self.conveyor.observer.speed = 0.1
         self.register = ProductRegister(machine, recipe, self.log)
+        self.infeed = Infeed(machine, self.conveyor, self.register, self.alarms)
         self.sense(0)
 
     def sense(self, millimetres, cut=False, latched=False):
         self.conveyor.observer.travel = travel = millimetres / 1e3
         angle = travel / self.machine.belt.pulley_radius if latched else None
         feedback = Feedback([], latched=angle, bottle_sensor=cut)
-        self.register.sense(self.conveyor, feedback, dosing=False)
+        self.infeed.sense(feedback, dosing=False)
 
     def edges(self, *millimetres):
         for at in millimetres:
@@ -35,5 +37,6 @@ class Belt:
             self.sense(at)
 
     def batch(self):
-        allowance = allowed_misfit(self.machine, self.recipe, self.machine.loop.period)
+        clearance, lead = self.recipe.radial_clearance, self.machine.loop.period
+        allowance = allowed_misfit(self.machine, self.recipe, clearance, lead)
         return form_batch(self.register.waiting, self.recipe, allowance)

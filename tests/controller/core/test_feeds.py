@@ -116,9 +116,9 @@ def test_a_year_of_travel_costs_no_precision():
 
 def test_a_pitch_that_is_a_little_off_is_made_up_turn_by_turn():
     line = Line()
-    line.gaps = [0.0008] * 99
+    line.gaps = [0.0003] * 99
     line.start().run(10)
-    assert list(line.visits("candy")[0]) == [approx(0.0354, abs=0.001)] * 11
+    assert list(line.visits("candy")[0]) == [approx(0.03515, abs=0.0004)] * 11
     assert not line.feed_alarms()
     assert_smooth_and_harmless(line)
 
@@ -136,7 +136,7 @@ def test_a_gap_too_narrow_for_the_tool_is_left_out_with_a_warning():
     line.gaps = [0, 0, -0.01, 0.01]
     line.start().run(8)
     assert line.feed_alarms() == {("PushSkipped", "candy")}
-    assert ("PushSkipped", "candy") not in line.core.journal.alarms
+    assert ("PushSkipped", "candy") not in line.core.alarms.active
     assert len(line.visits("candy")[0]) < len(line.visits("foil")[0])
     assert_smooth_and_harmless(line)
 
@@ -148,7 +148,7 @@ def test_a_belt_too_fast_parks_the_feed_and_trips_nothing():
     assert line.log("candy")[2][-1] == approx(2 * 8.378, abs=0.01)
     line.run(0.5, 100).run(2)
     assert line.log("press")[2][-1] > 0
-    assert ("FeedTooFast", "press") not in line.core.journal.alarms
+    assert ("FeedTooFast", "press") not in line.core.alarms.active
     assert_smooth_and_harmless(line)
 
 
@@ -161,7 +161,8 @@ def test_a_tool_left_among_moving_necks_is_reported():
 
 
 def test_a_feed_jogs_but_not_in_among_moving_necks():
-    line = Line({"candy": {"jog_speed_deg_s": 90}}, angle=0.0)
+    clear = {"reach_mm": 0}  # At this angle, the other tools would stand among the necks.
+    line = Line({"candy": {"jog_speed_deg_s": 90}, "foil": clear, "press": clear}, angle=0.0)
     line.send(Action.SET_MODE, value=Mode.MANUAL).send(Action.RESET).until(State.IDLE)
     for _ in range(5):
         line.send(Action.JOG, axis="candy", value=-0.5).run(0.1)
@@ -187,7 +188,8 @@ def test_a_feed_jogs_but_not_in_among_moving_necks():
     ],
 )
 def test_leaving_execute_ends_a_feeds_jog(action, state):
-    line = Line({"candy": {"jog_speed_deg_s": 90}}, angle=0.0)
+    clear = {"reach_mm": 0}  # At this angle, the other tools would stand among the necks.
+    line = Line({"candy": {"jog_speed_deg_s": 90}, "foil": clear, "press": clear}, angle=0.0)
     line.send(Action.SET_MODE, value=Mode.MANUAL).send(Action.RESET).until(State.IDLE)
     line.send(Action.START).until(State.EXECUTE).send(Action.JOG, axis="candy", value=1).run(0.2)
     assert line.log("candy")[2][-1] == approx(pi / 2)

@@ -28,9 +28,9 @@ class Line:
 
     def hold(self, seconds=STEP, off_mm=0.0, depth_mm=10.0, valves=0, first=0, tilt=0.0):
         tip = (off_mm / 1e3 - first * RECIPE.pitch - RECIPE.half_span, -depth_mm / 1e3)
-        axes = (sin(tilt), cos(tilt), 0.0, -cos(tilt))
+        row = (cos(tilt), sin(tilt))
         for _ in range(round(seconds / STEP)):
-            self.judge.watch(0.0, tip, axes, 0.0, valves)
+            self.judge.watch(0.0, tip, row, 0.0, valves)
         return self.judge.verdict()
 
 

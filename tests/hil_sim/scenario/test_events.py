@@ -67,9 +67,9 @@ def test_the_audit_finds_a_bottle_queued_twice_and_a_false_record():
     played = director(belt="followed")
     played.stage.plant.belt.run_line(0.5, 0.0)
     played.stage.advance(140)
-    played.observe(BottleSeen(0.0, 1, "reference"))
+    played.observe(BottleSeen(0.0, 1, "reference", x=-0.54))
     assert played.audit.miscounted == 0
-    played.observe(BottleSeen(0.0, 2, "reference"))
+    played.observe(BottleSeen(0.0, 2, "reference", x=-0.54))
     played.observe(BottleDone(0.0, 1, Outcome.FILLED))
     played.audit.settle()
     assert played.audit.miscounted == 2

@@ -28,7 +28,7 @@ from tests.controller.drives.cia402.test_faults import Tap
 TIMED = machine_with(belt={"touch_probe": False})
 INPUTS_ON_THE_BELT = {
     name: {"node": "belt", "bit": 16 + n}
-    for n, name in enumerate(("bottle_sensor", "estop_ok", "blocked"))
+    for n, name in enumerate(("bottle_sensor", "estop_ok", "blocked", "confirm_sensor"))
 }
 
 
