@@ -6,9 +6,9 @@ from math import hypot, radians
 import numpy as np
 
 from controller.calibrate import refusals
-from controller.calibrate.quantities import quantities
 from controller.calibrate.remaining import Remaining, remaining
 from controller.calibration import Calibration, Estimate, dimensions
+from controller.calibration.quantities import quantities
 from controller.machine import Machine
 from trajectories.arm.calibration import (
     INDEX,
@@ -53,6 +53,7 @@ def fit(nominal: Machine, recipe: Recipe, readings: Readings) -> Fit:
     if nominal.belt.confirm_sensor_x is None:
         refusals.unexpected_sensor(readings)
     refusals.too_few(nominal, readings)
+    refusals.wrong_scale(nominal, readings)
     model = GaugeModel(readings, Dynamics(nominal.arm).first_moments)
     known = {**dimensions(nominal), "j3_compliance": nominal.arm.joints[2].compliance}
     start = model.with_places(np.array([known.get(name, 0.0) for name in PARAMETERS]))
@@ -62,7 +63,7 @@ def fit(nominal: Machine, recipe: Recipe, readings: Readings) -> Fit:
     lost = dict.fromkeys(LOST_MOTIONS, nominal.tolerances.lost_motion or _USUAL_LOST_MOTION)
 
     first = solve(model, start, priors, lost, _LEAST_NOISE)
-    refusals.large_residual(model, first, _LEAST_NOISE)
+    refusals.large_residual(readings, model, first, _LEAST_NOISE)
     noise = [max(least, _scatter(model, first, kind)) for kind, least in enumerate(_LEAST_NOISE)]
     full = solve(model, start, priors, lost, noise)
     sigmas = dict(zip(PARAMETERS, map(float, full.sigma(np.eye(len(PARAMETERS)))), strict=True))
@@ -82,7 +83,7 @@ def fit(nominal: Machine, recipe: Recipe, readings: Readings) -> Fit:
         )
         for name in dimensions(nominal)
     }
-    refusals.implausible(nominal, values)
+    refusals.implausible(nominal, {name: each.value for name, each in values.items()})
     if unseen:
         widened = replace(full, from_noise=np.column_stack((full.from_noise, shift)))
         left = remaining(nominal, recipe, model, widened)

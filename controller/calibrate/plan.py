@@ -14,10 +14,10 @@ from trajectories.fill.recipe import Recipe
 
 # The first sensor places every bottle, so the jitter of its edge must be averaged out. The second
 # only checks that place.
-SENSOR_EDGES, CONFIRM_EDGES = 20, 4
+SENSOR_EDGES, CONFIRM_EDGES = 40, 4
 PIN_AHEAD = 0.05  # m from the gauge's post to the beam, so that the post itself does not cut it
 _SEATING_STOPS = 8
-_LEAST_TRAVEL = 1.2  # m along the ruler
+_LEAST_TRAVEL = 1.6  # m along the ruler
 _LEAST_WIDTH, _LEAST_HEIGHT = 0.6, 0.2  # of the region of the seats, as shares of the arm's reach
 _SPACER_STEP = 0.02  # m
 _TILTS = tuple(map(radians, (25, 20, 15, 12, 10, 8, 6, 4, 2, 0)))

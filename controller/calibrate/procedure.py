@@ -6,6 +6,8 @@ from controller.calibrate.plan import Plan, Pose, Stop
 from trajectories.arm.gauge import Edge, Mark, Readings, Seat
 from trajectories.arm.model import Triple
 
+_SAME_PLACE = 1e-6  # m
+
 
 class Fitter(Protocol):
     """Each method returns the pulley's angle by its encoder, and then what was read."""
@@ -22,6 +24,21 @@ class Fitter(Protocol):
 
 def count_readings(plan: Plan) -> int:
     return sum(1 + stop.edges + len(stop.poses) for stop in plan.stops)
+
+
+def follows_plan(plan: Plan, readings: Readings) -> bool:
+    """True if the readings can be the first ones of this plan."""
+    poses = [pose for stop in plan.stops for pose in stop.poses]
+    sensors = [stop.confirm for stop in plan.stops for _ in range(stop.edges)]
+    return (
+        len(readings.marks) <= len(plan.stops)
+        and len(readings.seats) <= len(poses)
+        and [edge.confirm for edge in readings.edges] == sensors[: len(readings.edges)]
+        and all(
+            abs(seat.needle - pose.needle) + abs(seat.height - pose.height) < _SAME_PLACE
+            for seat, pose in zip(readings.seats, poses, strict=False)
+        )
+    )
 
 
 def take_readings(plan: Plan, fitter: Fitter, readings: Readings) -> None:

@@ -1,21 +1,23 @@
 """The reasons to refuse a calibration. Each function raises `CalibrationError` if its own holds."""
 
 from collections.abc import Mapping, Sequence
+from itertools import combinations
+from statistics import median
 
 import numpy as np
 
 from controller.calibrate.errors import CalibrationError
-from controller.calibrate.quantities import quantities
 from controller.calibrate.remaining import Remaining
-from controller.calibration import Estimate, dimensions
+from controller.calibration import dimensions
+from controller.calibration.quantities import quantities
 from controller.machine import Machine
-from trajectories.arm.calibration import GaugeModel, Solution
+from trajectories.arm.calibration import EDGE, SEAT, GaugeModel, Solution
 from trajectories.arm.gauge import Readings
 
 # With fewer readings than these, a wrong one could not be told from the others.
 _LEAST_SEATS, _LEAST_MARKS, _LEAST_EDGES = 10, 4, 3
-# For a seat, the ruler and a sensor's edge: the name in a readings file, and the limit in m.
-_KINDS = ("seat", "ruler", "edge")
+_LEAST_TRAVEL = 0.1  # m between two readings of the ruler, for them to show the scale
+# For a seat, the ruler and a sensor's edge: the limit in m, and what to check.
 _MOST_RESIDUAL = (0.0004, 0.001, 0.0006)
 _CAUSES = (
     "the needle was fully seated, and that its offset and the spacer were as listed",
@@ -54,7 +56,22 @@ def too_few(nominal: Machine, readings: Readings) -> None:
     )
 
 
-def large_residual(model: GaugeModel, solution: Solution, noise: Sequence[float]) -> None:
+def wrong_scale(nominal: Machine, readings: Readings) -> None:
+    """Find a ruler in the wrong unit before the fit, which would blame single readings for it."""
+    least_turn = _LEAST_TRAVEL / nominal.belt.pulley_radius
+    radii = [
+        (a.ruler - b.ruler) / (a.belt - b.belt)
+        for a, b in combinations(readings.marks, 2)
+        if abs(a.belt - b.belt) > least_turn
+    ]
+    # With too few pairs, one wrong reading could move the median.
+    if len(radii) > 2 * len(readings.marks):
+        implausible(nominal, {"pulley_radius": median(radii)})
+
+
+def large_residual(
+    readings: Readings, model: GaugeModel, solution: Solution, noise: Sequence[float]
+) -> None:
     # The fit leans towards each reading, so the residuals are scaled up to what they would be
     # without that.
     redundancy = np.maximum(solution.redundancy, _LEAST_REDUNDANCY)
@@ -62,9 +79,12 @@ def large_residual(model: GaugeModel, solution: Solution, noise: Sequence[float]
     if np.all(sizes <= np.array(_MOST_RESIDUAL)[model.kinds]):
         return
     row = int(np.argmax(sizes / np.array(noise)[model.kinds]))
-    kind = model.kinds[row]
+    kind, number = model.kinds[row], model.numbers[row]
+    name = f"{'seat' if kind == SEAT else 'ruler'}[{number + 1}]"
+    if kind == EDGE:
+        name = f"the edge with pin_mm = {round(readings.edges[number].along * 1e3, 4)}"
     raise CalibrationError(
-        f"the readings do not agree. The worst is {_KINDS[kind]}[{model.numbers[row] + 1}], "
+        f"the readings do not agree. The worst is {name}, "
         f"{abs(solution.residuals[row]) / redundancy[row] * 1e3:.2f} mm from what the others give. "
         f"Check that {_CAUSES[kind]}. Then correct that reading, or remove it"
     )
@@ -87,15 +107,15 @@ def badly_conditioned(nominal: Machine, sigmas: Mapping[str, float], left: Remai
         )
 
 
-def implausible(nominal: Machine, values: Mapping[str, Estimate]) -> None:
+def implausible(nominal: Machine, values: Mapping[str, float]) -> None:
     expected = dimensions(nominal)
     _refuse(
         [
-            f"implausible {each.label}: {each.show(values[name].value)}, which is more than "
+            f"implausible {each.label}: {each.show(values[name])}, which is more than "
             f"{each.show(each.most_change)} from the nominal {each.show(expected[name])}. "
             f"{each.remedy}"
             for name, each in quantities(nominal).items()
-            if abs(values[name].value - expected[name]) > each.most_change
+            if name in values and not each.is_plausible(values[name], expected[name])
         ]
     )
 

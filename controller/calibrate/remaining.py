@@ -41,7 +41,8 @@ def remaining(nominal: Machine, recipe: Recipe, model: GaugeModel, solution: Sol
 
     # The sensor is measured against the gauge, so its place is taken relative to the gauge's.
     turns = (sensor_x - values[INDEX["gauge_x"]]) / radius
-    sensor = bound(unit["sensor_x"] - unit["gauge_x"] - turns * unit["pulley_radius"])
+    from_gauge = unit["sensor_x"] - unit["gauge_x"] - turns * unit["pulley_radius"]
+    sensor = bound(from_gauge)
     scale = bound(unit["pulley_radius"]) / radius
     link, zero = (bound(np.array([unit[name] for name in names])) for names in (LENGTHS, ZEROS))
     # The errors of the lengths and the zeros largely cancel at the needles. Whoever adds tolerances
@@ -50,10 +51,10 @@ def remaining(nominal: Machine, recipe: Recipe, model: GaugeModel, solution: Sol
         [lever[:, [INDEX[name] for name in names]] * size
          for names, size in ((LENGTHS, link), (ZEROS, zero))]
     )  # fmt: skip
-    arm = bound(miss + unit["sensor_x"] - unit["gauge_x"] - turns * unit["pulley_radius"])
+    arm = bound(miss + from_gauge)
     share = min(1.0, arm / float(np.linalg.norm(effects, axis=1).max()))
     return Remaining(
         along=float(solution.sigma(miss).max()),
         height=float(solution.sigma(np.vstack(heights)).max()),
-        tolerances=Tolerances(link * share, zero * share, sensor, float(scale), calibrated=True),
+        tolerances=Tolerances(link * share, zero * share, sensor, float(scale)),
     )

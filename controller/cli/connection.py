@@ -112,8 +112,16 @@ class Target:
             )
         return url, Security(ours, theirs)
 
-    def talk(self, conversation: Callable[["Connection"], Awaitable[T]], as_json: bool) -> T:
-        """Connect, run `conversation` and return its result. On failure, print why and exit."""
+    def talk(
+        self,
+        conversation: Callable[["Connection"], Awaitable[T]],
+        as_json: bool,
+        password: str | None = None,
+    ) -> T:
+        """Connect, run `conversation` and return its result. On failure, print why and exit.
+
+        A command that connects more than once gives the `password`, so that it is asked for once.
+        """
         import asyncio
 
         from controller.opcua.client import RefusedError, UnreachableError, connect
@@ -125,7 +133,8 @@ class Target:
         with guard(as_json):
             url, security = self.locate()
             try:
-                password = read_password(as_json=as_json) if self.user else ""
+                if password is None:
+                    password = read_password(as_json=as_json) if self.user else ""
                 return asyncio.run(converse(password))
             except UnreachableError as error:
                 advice = (

@@ -27,6 +27,10 @@ if TYPE_CHECKING:
     from trajectories.fill.recipe import Recipe
 
 RUN_SECONDS = 40
+_REFIT = (
+    "The calibration's wind-up was fitted with the old masses. Fit its readings again for the new "
+    "file: fillctl calibrate --readings FILE"
+)
 SecondsOption = Annotated[
     int, typer.Option(min=5, max=120, metavar="N", help="About how long the run moves.")
 ]
@@ -67,7 +71,7 @@ def identify(
         fail(["give either --write or --out"], as_json)
     from controller.config import load_machine_and_recipe
     from controller.config.files import machine_file
-    from controller.identify.fit import fit
+    from controller.identify.fit import at_the_links, fit
     from controller.identify.summary import summarise, summary_text
     from controller.identify.traces import motion_in_trace
 
@@ -75,7 +79,7 @@ def identify(
         machine, product = load_machine_and_recipe(config, recipe)
         target = machine_file(config) if write else out
         refuse_target(target, write, as_json)
-        unseen = motion_in_trace(validate, machine) if validate else None
+        unseen = at_the_links(motion_in_trace(validate, machine), machine) if validate else None
         if trace:
             motion = motion_in_trace(trace, machine)
         else:
@@ -85,10 +89,14 @@ def identify(
             plan = announced_plan(machine, product, seconds, seed, as_json)
             _confirm(yes, as_json)
             motion = run_live(wired, product, plan, _say)
+        motion = at_the_links(motion, machine)
         result = fit(config, motion)
         summary = summarise(machine, product, result, motion, unseen)
         hint = "Nothing was written: --write changes the machine file, and --out makes a copy."
-        conclude(config, target, result, summary, summary_text(summary), hint, as_json)
+        text = summary_text(summary)
+        if target and machine.tolerances.calibrated:
+            text += f"\n\n{_REFIT}"
+        conclude(config, target, result, summary, text, hint, as_json)
 
 
 @contextmanager

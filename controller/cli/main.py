@@ -5,6 +5,7 @@ from typing import Annotated
 import typer
 
 from controller.cli import (
+    calibrate,
     cert,
     check,
     command,
@@ -34,6 +35,7 @@ app.command()(check.check)
 app.command()(plan.plan)
 app.command()(optimise.optimise)
 app.command()(identify.identify)
+app.command()(calibrate.calibrate)
 app.command()(doctor.doctor)
 app.command()(run.run)
 app.command()(hmi.hmi)

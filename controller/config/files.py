@@ -5,6 +5,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from controller.calibration import calibrated
+from controller.config.calibration_file import calibration_path, read_calibration
 from controller.config.eds import read_description, standard_part
 from controller.config.errors import ConfigError, show_value, suggest
 from controller.config.feed_linkages import feed_linkages
@@ -34,8 +36,15 @@ def machine_file(path: MachinePath) -> Path:
 
 
 def load_machine(config: MachinePath = None, overrides: Mapping[str, Any] | None = None) -> Machine:
-    """Load the machine. `overrides` are nested tables whose values replace those in the file."""
-    return load_nominal_machine(config, overrides)
+    """Load the machine, with its calibration if it has one.
+
+    `overrides` are nested tables whose values replace those in the machine file.
+    """
+    nominal, path = load_nominal_machine(config, overrides), calibration_path(machine_file(config))
+    # A broken link is an error. To run without the calibration would put the needles off.
+    if not (path.exists() or path.is_symlink()):
+        return nominal
+    return calibrated(nominal, read_calibration(path, nominal))
 
 
 def load_nominal_machine(

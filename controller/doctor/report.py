@@ -34,8 +34,15 @@ def examine(machine: Machine, recipe: Recipe, seconds: float) -> dict[str, Any]:
         priority -= 1
     timing = measure(machine.loop.period, priority, seconds, Rehearsal(machine, recipe).step)
     findings = [priority_finding(priority, timing.realtime), *host_findings(ROOT), *ports]
-    findings.append(build_finding())
+    findings += [build_finding(), _calibration_finding(machine)]
     return summarise(machine, timing, findings, seconds)
+
+
+def _calibration_finding(machine: Machine) -> Finding:
+    if machine.tolerances.calibrated:
+        return Finding("calibration", "ok", "the machine is calibrated")
+    found = "none, so the machine file's nominal dimensions are used"
+    return Finding("calibration", "warn", found, "Measure the machine with fillctl calibrate")
 
 
 def summarise(

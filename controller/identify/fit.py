@@ -1,6 +1,7 @@
 """Fits the arm's model to measured motion, and returns new values for the machine file."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -36,9 +37,16 @@ class Fit:
     machine: Machine  # the machine as it will load with the new values
 
 
-def fit(config: Path | None, motion: RecordedMotion) -> Fit:
+def at_the_links(motion: RecordedMotion, machine: Machine) -> RecordedMotion:
+    """Correct the encoders' angles by the calibrated zeros. Gravity acts on the links' angles."""
+    return replace(motion, q=motion.q + [joint.zero_error for joint in machine.arm.joints])
+
+
+def fit(
+    config: Path | None, motion: RecordedMotion, load: Callable[..., Machine] = load_machine
+) -> Fit:
     """Fit masses, friction and offsets. Raises `IdentifyError` if the result is unusable."""
-    machine = load_machine(config)
+    machine = load(config)
     found = estimate(machine.arm, motion, [axis.motor.rated_torque for axis in machine.axes[:BELT]])
     if not found.excited.any():
         raise IdentifyError(
@@ -52,7 +60,7 @@ def fit(config: Path | None, motion: RecordedMotion) -> Fit:
         _refuse_high_offsets(machine, found)
         before = _file_keys(machine.arm)
         keys = {key: value for key, value in _file_keys(arm).items() if value != before[key]}
-        identified = load_machine(config, nested(keys))
+        identified = load(config, nested(keys))
     except (ImplausibleError, ConfigError) as error:
         raise IdentifyError(f"the result is not plausible: {error}. {advice}") from None
     # An offset that stays unknown is no reason to refuse the masses that were found beside it.

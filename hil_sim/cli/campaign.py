@@ -37,11 +37,11 @@ def campaign(
         fail([f"--out {out}: it is a file. Name a folder"], as_json)
     load_mujoco(as_json)
     from controller.check import check
-    from controller.config import list_recipes, load_machine, load_recipe
+    from controller.config import list_recipes, load_nominal_machine, load_recipe
     from hil_sim.campaign.runs import Campaign
 
     with guard(as_json):
-        machine = load_machine(config)
+        machine = load_nominal_machine(config)
         names = [recipe] if recipe else list_recipes(config)
         recipes = {name: load_recipe(name, config) for name in names}
     for name, each in recipes.items():

@@ -15,11 +15,11 @@ def list_scenarios(config: ConfigOption = None, as_json: JsonOption = False) -> 
     from rich.table import Table
     from rich.text import Text
 
-    from controller.config import load_machine
+    from controller.config import load_nominal_machine
     from hil_sim.scenario.file import known_scenarios
 
     with guard(as_json):
-        load_machine(config)
+        load_nominal_machine(config)
         entries = [_entry(name, path) for name, path in sorted(known_scenarios(config).items())]
     if as_json:
         print_json({"scenarios": entries})

@@ -44,6 +44,7 @@ def identify(
         if not abs(value) <= _MOST_OFF:
             fail([f"{flag} {value:g}: out of range. Use {-_MOST_OFF:g} to {_MOST_OFF:g}"], as_json)
     load_mujoco(as_json)
+    from controller.config import load_nominal_machine
     from controller.identify.fit import fit
     from controller.identify.summary import summarise, summary_text
     from hil_sim.identification import excite, misread, try_filling
@@ -56,7 +57,7 @@ def identify(
         refuse_target(out, False, as_json)
         motion = excite(setup, announced_plan(setup.machine, setup.recipe, seconds, seed, as_json))
         motion = misread(motion, setup.machine, torque_offset / 100)
-        result = fit(config, motion)
+        result = fit(config, motion, load_nominal_machine)
         before, after = (try_filling(setup, each) for each in (setup.machine, result.machine))
         unseen = misread(before.motion, setup.machine, torque_offset / 100)
         summary = summarise(setup.machine, setup.recipe, result, motion, unseen)

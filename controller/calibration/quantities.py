@@ -21,6 +21,9 @@ class Quantity:
     most_change: float  # in SI units
     remedy: str  # for a change that is larger than that
 
+    def is_plausible(self, value: float, nominal: float) -> bool:
+        return abs(value - nominal) <= self.most_change
+
     def show(self, value: float) -> str:
         return f"{value * self.factor:.3f}{'' if self.unit == '°' else ' '}{self.unit}"
 
