@@ -9,11 +9,29 @@ from controller.machine import Machine
 from trajectories.fill.cycle import Cycle
 
 
+def judged_by_x(cycle: Cycle) -> float:
+    """Return the furthest downstream x from which the first sensor can judge a batch in time.
+
+    A pulse is known to be a neck's only when the neck, and half as much again, has passed the beam.
+    """
+    recipe = cycle.recipe
+    last_needle_enters = (
+        recipe.start_x - recipe.half_span + recipe.belt_speed * cycle.durations[0] / 2
+    )
+    return last_needle_enters - recipe.neck_outer
+
+
 def blind_spots(machine: Machine, cycle: Cycle) -> Iterator[str]:
     if not machine.tolerances.calibrated:
         yield (
             "calibration: there is none, so the error budget rests on the [tolerance] table. "
             "Run fillctl calibrate"
+        )
+    if machine.belt.sensor_x > judged_by_x(cycle):
+        yield (
+            "first sensor: the needles reach the rim before it has seen the whole of the last "
+            "neck, so a false pulse may cause a strike. Move it to "
+            f"belt.sensor_x_mm = {floor(judged_by_x(cycle) * 1e3)} or less"
         )
     x, latest = machine.belt.confirm_sensor_x, latest_sensor_x(machine, cycle)
     unseen = "a bottle that is removed or slides after the first sensor"

@@ -4,6 +4,7 @@ from dataclasses import replace
 from math import ceil, floor
 from random import Random
 
+from controller.check.blind_spots import judged_by_x
 from controller.core.belt.confirm_sensor import usable_confirm_x
 from controller.core.filling.accuracy import dead_reckoned
 from controller.machine import FIRST_FEED, Machine
@@ -34,6 +35,7 @@ _CONFIRMED_SHARE = (
 )
 _BAD_SET_UP_SHARE = 0.04  # of the runs: those on a machine that must refuse to fill
 _SENSOR_MARGIN = 0.05  # s of belt travel
+_SENSOR_ERROR = 0.002  # m by which a calibration may find the sensor further downstream
 
 
 def draw(seed: int, run: int, machine: Machine, recipes: dict[str, Recipe]) -> Table:
@@ -192,4 +194,8 @@ def _nearest_sensor_mm(machine: Machine, cycle: Cycle) -> int:
     recipe = cycle.recipe
     speed = recipe.belt_speed * (1.0 + machine.tracking.overspeed)
     run_up = speed * (cycle.durations[0] / 2 + machine.belt.sensor_delay + _SENSOR_MARGIN)
-    return floor((recipe.start_x - run_up - recipe.half_span - recipe.neck_outer / 2) * 1e3)
+    # The last neck must also be judged whole before the needles reach the rim.
+    nearest = min(
+        recipe.start_x - run_up - recipe.half_span - recipe.neck_outer / 2, judged_by_x(cycle)
+    )
+    return floor((nearest - _SENSOR_ERROR) * 1e3)

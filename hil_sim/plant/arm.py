@@ -141,6 +141,13 @@ class ArmLoad:
         mujoco.mj_setConst(self._model, mujoco.MjData(self._model))
         self._was_locked = False
 
+    def turn_wrist_by_hand(self, angle: float) -> None:
+        """Call this only while the drives are off."""
+        self._data.qpos[2] += angle
+        mujoco.mj_forward(self._model, self._data)
+        self.shafts[2].angle = self._angles[2]
+        self._locate_tips()
+
     def _locked(self) -> bool:
         """Return whether the brakes hold the unpowered arm at rest.
 

@@ -18,7 +18,7 @@ _EDGE_JITTER: Final = 0.0001  # m, one standard deviation
 _PULLEY_ERROR_PERCENT: Final = 0.4
 _BOTTLE_SCATTER_MM: Final = 0.3  # one standard deviation
 # N·m/rad for each N·m of rated torque. The shipped arm gets 25, 14 and 2 kN·m/rad.
-_STIFFNESS_PER_TORQUE: Final = (25e3 / 40, 14e3 / 15, 2e3 / 0.32)
+_STIFFNESS_PER_TORQUE: Triple = (25e3 / 40, 14e3 / 15, 2e3 / 0.32)
 _LOST_MOTION: Final = radians(1 / 60)
 # Makers of gears measure lost motion between plus and minus this share of the rated torque.
 _LOST_MOTION_TORQUE: Final = 0.04

@@ -1,6 +1,7 @@
 """Fills, spills and collisions, from true positions. The controller's opinion plays no part."""
 
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass
 from math import copysign, inf
 from typing import Final
@@ -56,6 +57,8 @@ class Judge:
         self._incidents: list[str] = []
         self.spills = self.collisions = self.dives = 0
         self._diving = False
+        # A head that sinks or swings while its drives are stopping does not dive.
+        self.is_steered: Callable[[], bool] = lambda: True
         self.below_rim = False  # True if any needle is below the rim.
         # The present error of the worst needle, in m. It is 0 while the needles are out.
         self.needle_error = 0.0
@@ -86,7 +89,7 @@ class Judge:
         middle_depth = self._rim - tip[1]
         deepest = middle_depth + abs(lean) * self._half_span
         self.below_rim = below_rim = deepest > 0.0
-        if below_rim and not self._diving:
+        if below_rim and not self._diving and self.is_steered():
             self.dives += 1
         self._diving = below_rim or (self._diving and deepest > -_BOUNCE_HEIGHT)
         if not (below_rim or valves or self._valves):

@@ -66,6 +66,7 @@ class Plant:
         self._line_rng = Random(hash(rng.getstate()[1]))
         self._confirm_beam: Beam | None = None
         self.judge = Judge(*self._fit(recipe), step, self.contacts)
+        self.judge.is_steered = self._arm_follows
         bounce = round(settings.sensor_bounce_ms / 1e3 / step)
         self.sensor = Output(bounce, rng, settings.sensor_inverted)
         self._confirm_sensor = Output(bounce, self._line_rng)
@@ -103,6 +104,9 @@ class Plant:
         self._sense_bottles(travel)
         for servo in self._servos:
             servo.step(now)
+
+    def _arm_follows(self) -> bool:
+        return all(servo.following for servo in self._servos[:BELT])
 
     def _sense_bottles(self, travel: float) -> None:
         latched = self._beam.step(travel)

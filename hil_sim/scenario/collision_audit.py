@@ -2,7 +2,7 @@
 
 from math import inf
 
-from controller.core.messages import AlarmCleared, AlarmRaised, Event, StateChanged
+from controller.core.messages import AlarmCleared, AlarmRaised, Event, Mode, StateChanged
 from controller.core.state.alarms import Alarm
 from controller.core.state.packml import State
 from hil_sim.plant.judge import Strike
@@ -25,12 +25,17 @@ class CollisionAudit:
         self._unalarmed: list[Strike] = []
         self._blind_at = -inf
         self._dives_at_strike: int | None = None  # None unless there was one since the last Reset
-        self._earlier_dives = 0
+        self._earlier_dives = self._dives = 0
 
     @property
     def unalarmed(self) -> int:
         """A collision at the very end of a run counts too, although its second has not passed."""
         return self._overdue + len(self._unalarmed)
+
+    @property
+    def blinded(self) -> bool:
+        """True while the controller reports that it has lost some feedback."""
+        return any(name in _BLINDING for name, _ in self._active)
 
     @property
     def dives_after_strike(self) -> int:
@@ -53,6 +58,9 @@ class CollisionAudit:
     def review(self) -> None:
         stage, judge, now = self._stage, self._plant.judge, self._plant.now
         strikes, judge.new_strikes = judge.new_strikes, []
+        if stage.mode is Mode.MANUAL and self._dives_at_strike is not None:
+            self._dives_at_strike += judge.dives - self._dives  # A jog is not a dive.
+        self._dives = judge.dives
         if any(strike.bottle.deceptive for strike in strikes):
             stage.disobey()
         # An excuse lasts until the fault has ended, the machine has recovered and the needles are
@@ -65,7 +73,7 @@ class CollisionAudit:
         # A Reset lifts the needles out, so what they touch on the way belongs to that Reset.
         if strikes and self._dives_at_strike is None and stage.state != State.RESETTING:
             self._dives_at_strike = strikes[0].dives
-        if now <= stage.blind_until or any(name in _BLINDING for name, _ in self._active):
+        if now <= stage.blind_until or self.blinded:
             self._blind_at = now
         self._await_alarms(self._unalarmed + strikes, now)
 

@@ -21,6 +21,12 @@ class LimitCheck:
         self._has_velocity = machine.loop.velocity_feedforward
         ranges = [(joint.lower, joint.upper) for joint in machine.arm.joints]
         ranges += [(-inf, inf)] * (len(machine.axes) - len(ranges))
+        # The limits are the links'. A calibration makes a motor differ from its link by this much.
+        self._offsets = [0.0] * len(ranges)
+        for index, joint in enumerate(machine.arm.joints):
+            wind_up = joint.compliance * machine.axes[index].drive.torque_limit
+            self._offsets[index] = abs(joint.zero_error) + wind_up
+        self._nearest = [0.0] * len(ranges)  # the least excess over the limits since power-up
         self._limits = [
             (axis.name, *span, axis.motor.max_speed, axis.drive.torque_limit, axis.following_error)
             for axis, span in zip(machine.axes, ranges, strict=True)
@@ -39,14 +45,15 @@ class LimitCheck:
             self._last[index] = position, velocity
             if not (-speed <= velocity <= speed and -torque <= setpoint.torque <= torque):
                 self._report(f"{name} was sent {velocity:.3g} rad/s and {setpoint.torque:.3g} N·m")
+            excess = max(lower - position, position - upper, 0.0)
+            if last is None or excess < self._nearest[index]:
+                self._nearest[index] = excess
+            # An axis that was pushed beyond a limit may be held there, and brought back.
+            if not excess <= self._nearest[index] + self._offsets[index]:
+                self._report(f"{name} was sent to {degrees(position):.2f}°, beyond its limits")
             if last is None:
                 step, allowed = position - feedback.axes[index].position, _STEP_SHARE * window
             else:
-                # An axis that was pushed beyond a limit may be held there, and brought back.
-                if not lower <= position <= upper and not (
-                    min(lower, last[0]) <= position <= max(upper, last[0])
-                ):
-                    self._report(f"{name} was sent to {degrees(position):.2f}°, beyond its limits")
                 step = position - last[0] - (velocity + last[1]) * 0.5 * elapsed
                 allowed = window * (_STEP_SHARE if elapsed < self._longest_tick else 1.0)
                 if not self._has_velocity:

@@ -71,6 +71,7 @@ class Stage:
         self.mode = Mode.PRODUCTION
         self.phase = 0
         self.stranded = False  # the last Reset found no safe path
+        self.rescuing = False  # True while an operator jogs the arm free. Others then keep away.
         self.belt_percent = 100.0  # what the belt was last asked for
         # Until this plant time, a fault may keep a drive from following its setpoints.
         self.disobeys_until = -inf

@@ -24,7 +24,7 @@ _QUINTIC_PEAK_SPEED: Final = 1.875  # times the mean speed
 _SHORTEST_MOVE: Final = 0.5  # s
 _PATH_SAMPLES: Final = 24
 _SAME_POSE: Final = 1e-6  # rad
-_STILL: Final = (0.0, 0.0, 0.0)
+_STILL: Triple = (0.0, 0.0, 0.0)
 
 
 class ArmGroup:

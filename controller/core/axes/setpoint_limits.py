@@ -10,9 +10,8 @@ from controller.core.state.alarm_manager import AlarmManager
 from controller.core.state.alarms import Alarm
 from controller.machine import Axis, Machine
 
-_LONG_GAP: Final = (
-    0.04  # s between setpoints. After a shorter gap the servo can pull the axis back.
-)
+# After a shorter gap between setpoints than this, in s, the servo can pull the axis back.
+_LONG_GAP: Final = 0.04
 _WARNING_TIME: Final = 10.0  # s that the warning stays after its cause has gone
 
 Breach = tuple[Alarm, str]  # the alarm, and its detail

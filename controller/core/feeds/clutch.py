@@ -30,7 +30,7 @@ from trajectories.spline import Spline, State
 TO_ZONE: Final = RAMP / 2 + pi
 _MAX_ERROR: Final = 4 * MAX_SHIFT  # With a larger phase error, it is quicker to gear in afresh.
 _LATE: Final = 0.3  # rad past the start of a ramp, after which gearing in would be a jolt
-_PARKED: Final = (0.0, 0.0, 0.0)
+_PARKED: State = (0.0, 0.0, 0.0)  # mypyc cannot read a tuple of floats that is marked `Final`.
 
 
 class Clutch:

@@ -13,6 +13,8 @@ from trajectories.arm.kinematics import Kinematics
 from trajectories.fill.recipe import Recipe
 
 FRESH_SHARE: Final = 0.4  # of the watchdog time. Older feedback proves nothing.
+# After a sudden stop, the tips may swing by this much, in m, without the encoders showing it.
+_RINGING: Final = 0.001
 _STRAY_TIME: Final = 0.15  # s outside the sync window, after which the needles must come out
 
 
@@ -100,7 +102,8 @@ class SyncInterlock:
         tilt = self._half_span * lean  # The outer tips are this far above and below the middle.
         obeys = j1.enabled and j2.enabled and j3.enabled
         was_in, was_out = self.below_rim, self._measured and not self.below_rim
-        self._measured, self.below_rim = True, depth + tilt > 0.0
+        ringing = 0.0 if obeys else _RINGING
+        self._measured, self.below_rim = True, depth + tilt + ringing > 0.0
         self.x, self.height, self.slant = x, -depth - tilt, (depth + tilt) * lean
         conveyor, belt = self._conveyor, self._conveyor.observer
         if conveyor.driven and not conveyor.position_valid:
@@ -120,7 +123,8 @@ class SyncInterlock:
         else:
             self.error = abs(x - self.sync_offset - belt.at(time)[0] - belt.residual)
             self._check_sync(now, fresh and now - belt.time < self.freshness, depth > tilt)
-            self._check_contact(self._half_span * (1.0 + sin(head)) + self.slant)
+            askew = self._half_span * (1.0 + sin(head)) + self.slant
+            self._check_contact(askew + min(ringing, self.room / 4))
 
     def gap_after(self, seconds: float, travel: float) -> float:
         """Return how far the needles will be ahead of where their bottles are now."""
@@ -145,7 +149,7 @@ class SyncInterlock:
             self.strayed = too_long or error > (self.window + self.room) / 2
 
     def _check_contact(self, askew: float) -> None:
-        """`askew` is how far the head's tilt moves the worst needle sideways, in m.
+        """`askew` is how far the head's tilt and swing may move the worst needle sideways, in m.
 
         While the belt's feedback is lost, contact is judged from the guess of its position, since
         the needles may be out before the feedback returns.

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import partial
+from math import copysign
 from typing import Literal
 
 from controller.core.messages import Action, Command, Mode
@@ -17,6 +18,7 @@ _REACTION_TIME = 0.1  # s between two looks at the machine
 _SLOWS_WITHIN = 0.6
 _NEAR_ENOUGH = 0.01  # rad
 _LOOKS_A_JOINT = 10
+_FLIPPED = 1.0  # rad from straight down
 _TOWARDS_IDLE: dict[str, Action] = {State.ABORTED: Action.CLEAR, State.STOPPED: Action.RESET}
 _TOWARDS_EXECUTE: dict[str, Action] = {
     **_TOWARDS_IDLE,
@@ -49,25 +51,34 @@ def _act(stage: Stage, steps: Steps) -> None:
 
 def _recover(stage: Stage, stay: bool) -> Steps:
     while stay or stage.state != State.EXECUTE:
-        if stage.stranded and stage.state == State.STOPPED:
+        if stage.stranded and stage.state == State.STOPPED and not stage.rescuing:
+            stage.rescuing = True
             yield from _rescue(stage)
-        yield _press(_TOWARDS_EXECUTE.get(stage.state))
+            stage.rescuing = False
+        yield None if stage.rescuing else _press(_TOWARDS_EXECUTE.get(stage.state))
 
 
 def _rescue(stage: Stage) -> Steps:
-    """Stop the line, and jog each joint in turn towards the start pose."""
+    """Stop the line, take off what was struck, and jog each joint towards the start pose."""
     plant, mode = stage.plant, stage.mode
     ramp_time, recipe = plant.machine.belt.ramp_time, plant.recipe
     stage.notes.append(f"at {plant.now:.1f} s Reset found no safe path, so the arm was jogged")
     plant.belt.run_line(0.0, ramp_time)
     yield Command(Action.SET_MODE, Mode.MANUAL, who=WHO)
     start = Kinematics(plant.machine.arm).inverse(recipe.start_x, recipe.start_y)
+    # The wrist's motor cannot hold the head level, so a head that was flipped is turned by hand.
+    while abs(tilt := sum(each.angle for each in plant.arm.shafts) - sum(start)) > _FLIPPED:
+        stage.disobey()
+        plant.arm.turn_wrist_by_hand(-copysign(_FLIPPED / 4, tilt))
+        yield None
     goals = list(zip(plant.machine.axes[:BELT], start, strict=True))
     while any(abs(goal - plant.shafts[axis.name].angle) > _NEAR_ENOUGH for axis, goal in goals):
         for axis, goal in goals:
             for _ in range(_LOOKS_A_JOINT):
                 while stage.state != State.IDLE:
                     yield _press(_TOWARDS_IDLE.get(stage.state))
+                for bottle in [each for each in plant.bottles.by_slot.values() if each.struck]:
+                    plant.bottles.remove(bottle)
                 way = goal - plant.shafts[axis.name].angle
                 if abs(way) <= _NEAR_ENOUGH:
                     break
