@@ -15,6 +15,7 @@ from trajectories.arm.model import JOINT_NAMES, Triple
 # An axis stands still if it moves less than this between two looks, in m at the belt or the wrist.
 _STILL = 0.00005
 _STILL_COUNTS = 2.5  # A coarse encoder may flicker by more than that.
+_SAME_STOP = 0.02  # m. For a stop that is this near the last one, the belt need not move.
 _LONGEST_MM = 5000.0  # that a pin can be from the hole; the ruler may show 20 times as much
 # A fitter is free to choose another tilt. A pose that is further off than this is a wrong needle,
 # or Enter pressed twice.
@@ -43,6 +44,7 @@ class GuidedFitter:
         ask: Callable[[str], str],
     ) -> None:
         self._readings, self._total = readings, count_readings(plan)
+        self._stops = plan.stops
         self._look, self._say, self._ask = look, say, ask
         reach = sum(link.length for link in machine.arm.links)
         levers = (reach, reach, reach, machine.belt.pulley_radius)
@@ -54,7 +56,13 @@ class GuidedFitter:
 
     def move_gauge(self, stop: Stop) -> tuple[float, float]:
         self._say(f"\n{instructions.moving(stop)}")
-        return self._measure("The ruler, in mm", 20 * _LONGEST_MM)
+        marks = self._readings.marks
+        may_stay = not marks or stop.x - self._stops[len(marks) - 1].x < _SAME_STOP
+        while True:
+            belt, ruler = self._measure("The ruler, in mm", 20 * _LONGEST_MM)
+            if may_stay or abs(belt - marks[-1].belt) > self._still[BELT]:
+                return belt, ruler
+            self._say("The belt has not moved since the last stop. Jog it, and try again.")
 
     def find_edge(self, stop: Stop) -> tuple[float, float]:
         if stop is not self._explained:

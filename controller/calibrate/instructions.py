@@ -11,7 +11,10 @@ def preparation(plan: Plan) -> list[str]:
     spacers = " and ".join(f"{height * 1e3:g}" for height in heights)
     travel = plan.stops[-1].x - plan.stops[0].x
     return [
-        "Take all bottles off the belt, put the machine in Manual mode, and jog slowly.",
+        "Take all bottles off the belt. Put the machine in Manual mode, Reset it, and Home it if "
+        "an axis needs that.",
+        "Jog slowly, and move the joints in turn by a few degrees each. A head that is tilted "
+        "further than a step asks for can overheat the wrist's motor.",
         "The drives stay on. Keep your hands clear while anything moves, and keep the emergency "
         "stop within reach.",
         f"Clamp the gauge to the belt, with its hole about {plan.depth * 1e3:.0f} mm lower than a "
@@ -24,8 +27,9 @@ def preparation(plan: Plan) -> list[str]:
 def moving(stop: Stop) -> str:
     side = "upstream" if stop.x < 0.0 else "downstream"
     return (
-        "Take out any spacer, and lift the needles above the bottles' rims. Run the belt forwards "
-        f"until the gauge's hole is about {abs(stop.x) * 1e3:.0f} mm {side} of joint 1."
+        "Lift the needles above the bottles' rims, and take any spacer or pin off the gauge. "
+        f"Run the belt forwards until the gauge's hole is about {abs(stop.x) * 1e3:.0f} mm {side} "
+        "of joint 1."
     )
 
 
@@ -41,9 +45,11 @@ def seating(pose: Pose) -> str:
     spacer = f"the {pose.height * 1e3:g} mm spacer" if pose.height else "no spacer"
     low_end = "upstream" if pose.tilt > 0.0 else "downstream"
     tilt = f"tilted by about {abs(degrees(pose.tilt)):.0f}°, {low_end} end down"
+    end = "downstream" if pose.needle > 0.0 else "upstream"
+    needle = f"the needle furthest {end}" if pose.needle else "the needle"
     angles = zip(JOINT_NAMES, pose.angles, strict=True)
     return (
-        f"With {spacer}, seat needle {pose.nozzle} in the hole, coming from "
+        f"With {spacer}, seat {needle} in the hole, coming from "
         f"{'upstream' if pose.from_upstream else 'downstream'}, with the head "
         f"{tilt if pose.tilt else 'about level'}. That is near "
         f"{', '.join(f'{name} {degrees(angle):.1f}°' for name, angle in angles)}."

@@ -15,6 +15,7 @@ from trajectories.fill.recipe import Recipe
 # The first sensor places every bottle, so the jitter of its edge must be averaged out. The second
 # only checks that place.
 SENSOR_EDGES, CONFIRM_EDGES = 40, 4
+LEAST_SEATS = 10  # With fewer, a wrong one could not be told from the others.
 PIN_AHEAD = 0.05  # m from the gauge's post to the beam, so that the post itself does not cut it
 _SEATING_STOPS = 8
 _LEAST_TRAVEL = 1.6  # m along the ruler
@@ -23,6 +24,7 @@ _SPACER_STEP = 0.02  # m
 _TILTS = tuple(map(radians, (25, 20, 15, 12, 10, 8, 6, 4, 2, 0)))
 _JOINT_MARGIN = radians(2)  # The real arm needs other angles than the nominal one.
 _HOLDING_SHARE = 0.9  # of the rated torque, as the fitter may take minutes over one pose
+_JOGGING_SHARE = 0.65  # of a drive's torque limit. A jog stops short of a pose that needs 70 %.
 _STILL = (0.0, 0.0, 0.0)
 
 
@@ -30,7 +32,6 @@ _STILL = (0.0, 0.0, 0.0)
 class Pose:
     """One seating of a needle."""
 
-    nozzle: int
     needle: float  # m downstream of the head's middle
     height: float  # m of spacer under the gauge's post
     tilt: float  # rad; a positive tilt raises the head's downstream end
@@ -74,6 +75,11 @@ def plan_trip(machine: Machine, recipe: Recipe) -> Plan:
     """`machine` is the nominal one."""
     seating, belt = _Seating(machine, recipe), machine.belt
     stops = [*seating.stops(), Stop(belt.sensor_x - PIN_AHEAD, edges=SENSOR_EDGES)]
+    if (seats := sum(len(stop.poses) for stop in stops)) < LEAST_SEATS:
+        raise CalibrationError(
+            f"the arm can be jogged to only {seats} of the gauge's poses, and {LEAST_SEATS} are "
+            "needed. Check each joint's torque_limit_percent, min_deg and max_deg"
+        )
     if belt.confirm_sensor_x is not None:
         stops.append(Stop(belt.confirm_sensor_x - PIN_AHEAD, edges=CONFIRM_EDGES, confirm=True))
     stops.sort(key=lambda stop: stop.x)
@@ -94,7 +100,10 @@ class _Seating:
         self.hole_y = recipe.start_y - recipe.dive - self._head
         working = [self._holding(pose) for pose in working_poses(machine, recipe)]
         self._most_torque = [
-            max(_HOLDING_SHARE * axis.motor.rated_torque, *(each[n] for each in working))
+            min(
+                max(_HOLDING_SHARE * axis.motor.rated_torque, *(each[n] for each in working)),
+                _JOGGING_SHARE * axis.drive.torque_limit,
+            )
             for n, axis in enumerate(machine.axes[:BELT])
         ]
         spacers = round(max(recipe.dive, _LEAST_HEIGHT * self._reach) / _SPACER_STEP)
@@ -106,14 +115,13 @@ class _Seating:
         for number in range(_SEATING_STOPS):
             # The two outer needles take turns. They show the head's tilt best.
             upstream = number % 2 == 0
-            nozzle = recipe.nozzles - 1 if upstream else 0
             needle = -recipe.half_span if upstream else recipe.half_span
             x = first + (last - first) * (number // 2) / (_SEATING_STOPS // 2 - 1) + needle
             # The head tilts towards the seated needle, so that no other needle is lower.
             lean = 1.0 if upstream else -1.0
             wishes = ((0.0, 0.0), (tallest, 0.0), (tallest / 2 * (number // 2 % 2), lean))
             poses = (
-                self._pose(x, nozzle, needle, height, side, (number + count) % 2 == 0)
+                self._pose(x, needle, height, side, (number + count) % 2 == 0)
                 for count, (height, side) in enumerate(wishes)
             )
             if found := tuple(pose for pose in poses if pose):
@@ -131,13 +139,13 @@ class _Seating:
         return ends[0], ends[1]
 
     def _pose(
-        self, x: float, nozzle: int, needle: float, height: float, lean: float, from_upstream: bool
+        self, x: float, needle: float, height: float, lean: float, from_upstream: bool
     ) -> Pose | None:
         """Return the pose nearest to the wish that the arm can take and hold."""
         for tilt in (lean * size for size in _TILTS):
             for lower in (height, min(height, self._tallest / 2), 0.0):
                 if angles := self._angles(x, needle, lower, tilt):
-                    return Pose(nozzle, needle, lower, tilt, angles, from_upstream)
+                    return Pose(needle, lower, tilt, angles, from_upstream)
         return None
 
     def _angles(self, x: float, needle: float, height: float, tilt: float) -> Triple | None:

@@ -7,6 +7,7 @@ from statistics import median
 import numpy as np
 
 from controller.calibrate.errors import CalibrationError
+from controller.calibrate.plan import LEAST_SEATS
 from controller.calibrate.remaining import Remaining
 from controller.calibration import dimensions
 from controller.calibration.quantities import quantities
@@ -15,7 +16,7 @@ from trajectories.arm.calibration import EDGE, SEAT, GaugeModel, Solution
 from trajectories.arm.gauge import Readings
 
 # With fewer readings than these, a wrong one could not be told from the others.
-_LEAST_SEATS, _LEAST_MARKS, _LEAST_EDGES = 10, 4, 3
+_LEAST_MARKS, _LEAST_EDGES = 4, 3
 _LEAST_TRAVEL = 0.1  # m between two readings of the ruler, for them to show the scale
 # For a seat, the ruler and a sensor's edge: the limit in m, and what to check.
 _MOST_RESIDUAL = (0.0004, 0.001, 0.0006)
@@ -41,7 +42,7 @@ def unexpected_sensor(readings: Readings) -> None:
 def too_few(nominal: Machine, readings: Readings) -> None:
     confirming = sum(edge.confirm for edge in readings.edges)
     counts = [
-        ("seats", len(readings.seats), _LEAST_SEATS),
+        ("seats", len(readings.seats), LEAST_SEATS),
         ("ruler readings", len(readings.marks), _LEAST_MARKS),
         ("edges of the bottle sensor", len(readings.edges) - confirming, _LEAST_EDGES),
     ]

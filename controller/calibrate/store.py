@@ -1,5 +1,6 @@
 """Saves and undoes a calibration. A file that is replaced or undone is kept in a history folder."""
 
+import os
 import re
 from pathlib import Path
 
@@ -9,6 +10,7 @@ from controller.calibrate.errors import CalibrationError
 _KEPT = re.compile(r"(\d+)-(replaced|undone)\.toml")
 # This stands in the history for a time without a calibration.
 _NONE = b"# There was no calibration.\n"
+_BROKEN_LINK = b"# The calibration was a link to a file that was missing.\n"
 
 
 def save(path: Path, text: str) -> None:
@@ -25,14 +27,14 @@ def undo(path: Path) -> tuple[Path, bool]:
 
     The file is not parsed, so this also works on one that is damaged or out of date.
     """
-    if not path.exists():
+    if not os.path.lexists(path):
         raise CalibrationError(f"{path}: there is no calibration to undo")
     earlier = _history(path, "replaced")
     before = earlier[-1][1].read_bytes() if earlier else _NONE
-    kept = _keep(path, "undone", path.read_bytes())
-    if before == _NONE:
+    kept = _keep(path, "undone", path.read_bytes() if path.exists() else _BROKEN_LINK)
+    if before == _NONE or not path.exists():
         path.unlink()
-    else:
+    if before != _NONE:
         write_atomically(path, before)
     if earlier:
         earlier[-1][1].unlink()

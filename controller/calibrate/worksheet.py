@@ -4,11 +4,11 @@ from textwrap import wrap
 
 from controller.calibrate import instructions
 from controller.calibrate.plan import Plan
-from controller.config.readings_file import top_keys
+from controller.config.readings_file import BLANK, top_keys
 from controller.machine import Machine
 from trajectories.arm.model import JOINT_NAMES
 
-_BLANK = '"?"'
+_BLANK = f'"{BLANK}"'
 
 
 def worksheet_text(plan: Plan, machine: Machine) -> str:

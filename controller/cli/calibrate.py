@@ -120,6 +120,7 @@ def _calibrate(
         source = resume or save or new_readings_path(config)
         if not resume:
             refuse_existing("--save", source, as_json)
+        refuse_target(source, True, as_json)
         guide(target, nominal, recipe, readings, source, as_json)
     try:
         result = fit(nominal, recipe, readings)

@@ -1,6 +1,7 @@
 """The guided mode of `fillctl calibrate`: the terminal, the daemon and the file of readings."""
 
 import asyncio
+import io
 import sys
 import time
 from pathlib import Path
@@ -39,6 +40,8 @@ def guide(
     if not follows_plan(plan, readings):
         problem = "they were not taken by the guided mode for this machine and recipe"
         fail([f"--resume {path}: {problem}. Give the same --config and --recipe"], as_json)
+    if isinstance(sys.stdin, io.TextIOWrapper):
+        sys.stdin.reconfigure(errors="replace")  # A stray byte is then only a mistyped answer.
     password = read_password(as_json=as_json) if target.user else ""
     # Each look has a connection of its own, as the fitter may take minutes between two.
     name = target.talk(lambda daemon: daemon.read("Machine.Name"), as_json, password)
@@ -59,9 +62,9 @@ def guide(
     def ask(prompt: str) -> str:
         keep()
         print(prompt, end="", file=sys.stderr, flush=True)
-        if not (line := sys.stdin.buffer.readline()):
+        if not (line := sys.stdin.readline()):
             raise EOFError
-        return line.decode(errors="replace")
+        return line
 
     _say("\n".join(preparation(plan)))
     try:

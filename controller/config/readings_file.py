@@ -1,9 +1,10 @@
 """The file that holds a calibration's readings."""
 
+from collections.abc import Iterator
 from itertools import groupby
 from math import degrees, radians
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
@@ -13,6 +14,7 @@ from controller.config.text import read_toml
 from controller.machine import BELT, Machine
 from trajectories.arm.gauge import Edge, Mark, Readings, Seat
 
+BLANK = "?"  # what a worksheet has in place of a reading
 _MOST_ENTRIES = 500
 _Distance = Annotated[float, Field(ge=-5000, le=5000)]
 
@@ -83,7 +85,13 @@ class ReadingsFile(VersionedFile):
 
 
 def load_readings(path: Path, machine: Machine) -> Readings:
-    file = read_whole(read_toml(path), ReadingsFile, path)
+    table = read_toml(path)
+    if blanks := list(_blanks(table)):
+        raise ConfigError(
+            f'{path}: {blanks[0]} is still "{BLANK}". Replace each blank with its reading, or '
+            f"remove its table. Blanks left: {len(blanks)}"
+        )
+    file = read_whole(table, ReadingsFile, path)
     if file.zero_counts not in (None, _zero_counts(machine)):
         raise ConfigError(
             f"{path}: zero_counts = {file.zero_counts}: the machine file now has "
@@ -121,6 +129,15 @@ def readings_text(readings: Readings, machine: Machine) -> str:
         lines += [f"along_mm = {_mm(seat.along)}"] if seat.along else []
         lines += [f"j{n}_deg = {degrees(angle):.6f}" for n, angle in enumerate(seat.angles, 1)]
     return "\n".join(lines) + "\n"
+
+
+def _blanks(table: dict[str, Any]) -> Iterator[str]:
+    """Yield the place of each blank that is left in a worksheet."""
+    for kind, entries in table.items():
+        for number, entry in enumerate(entries if isinstance(entries, list) else [], 1):
+            for key, value in entry.items() if isinstance(entry, dict) else ():
+                if BLANK in (value if isinstance(value, list) else [value]):
+                    yield f"{kind}[{number}].{key}"
 
 
 def _zero_counts(machine: Machine) -> list[int]:
