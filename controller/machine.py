@@ -16,7 +16,7 @@ BELT = 3  # index in `Machine.axes`, after the arm's three joints
 FIRST_FEED = BELT + 1
 HEARTBEATS_PER_WATCHDOG = 5
 INPUTS = ("bottle_sensor", "estop_ok", "blocked")  # Each is a field of the drives' `Feedback`.
-OPTIONAL_INPUTS = ("confirm_sensor",)
+OPTIONAL_INPUTS = ("confirm_sensor", "tray_in_place", "eject_sensor")
 
 Protection = Literal[
     "torque_limit", "watchdog", "link_reaction", "fault_reaction", "quick_stop", "power_up_outputs"
@@ -150,6 +150,36 @@ class Tolerances:
 
 
 @dataclass(frozen=True, slots=True)
+class DosingSettings:
+    by_meter: bool = False
+    open_delay: float = 0.0  # s from a valve's output to its flow
+    close_delay: float = 0.0
+    pulse_volume: float = 5e-8  # m³ for each pulse of a flow meter
+    no_flow_time: float = 0.2  # s
+    leak_volume: float = 1e-6  # m³
+    gain: float = 0.5  # of all learning
+    checkweigher_x: float | None = None  # m
+
+
+@dataclass(frozen=True, slots=True)
+class EjectorSettings:
+    x: float  # m
+    delay: float  # s
+    most_failures: int  # in a row
+
+
+@dataclass(frozen=True, slots=True)
+class FlushStep:
+    """One step of priming or cleaning."""
+
+    name: str
+    open_time: float  # s
+    pause_time: float  # s
+    pulses: int
+    confirm: bool  # True if the operator must release it.
+
+
+@dataclass(frozen=True, slots=True)
 class Pin:
     """The terminal that a named signal is wired to."""
 
@@ -163,6 +193,9 @@ class Pin:
 class Wiring:
     valves: tuple[Pin, ...]  # by nozzle, from the one furthest downstream
     inputs: tuple[Pin, ...]  # those of `INPUTS`, and then the optional ones that are wired
+    # By nozzle, or empty. A meter's `bit` is the number of its counter in the module, from 0.
+    meters: tuple[Pin, ...] = ()
+    ejector: Pin | None = None  # the output `ejector_pass`
 
     @property
     def valve_count(self) -> int:
@@ -213,3 +246,7 @@ class Machine:
     gateway: Gateway | None = None  # None: the drives are on the serial ports
     modules: tuple[IoModule, ...] = ()  # only those that carry a signal
     tolerances: Tolerances = Tolerances()
+    dosing: DosingSettings = DosingSettings()
+    ejector: EjectorSettings | None = None
+    prime_steps: tuple[FlushStep, ...] = ()
+    clean_steps: tuple[FlushStep, ...] = ()

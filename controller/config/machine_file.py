@@ -14,6 +14,7 @@ from controller.config.reading import Conflicts, VersionedFile
 from controller.config.sections.arm import ArmTable
 from controller.config.sections.axis import AxesTable
 from controller.config.sections.belt import BeltTable, TrackingTable
+from controller.config.sections.dosing import DosingTable, EjectorTable, FlushTable
 from controller.config.sections.feed import FeedTable
 from controller.config.sections.gateway import GatewayTable
 from controller.config.sections.loop import LoopTable
@@ -61,6 +62,14 @@ class MachineFile(VersionedFile):
     """How the arm follows the belt."""
     tolerance: ToleranceTable = Field(default_factory=lambda: ToleranceTable.model_validate({}))
     """How far the real machine may be from this file, either way. `check` adds these up."""
+    dosing: DosingTable = Field(default_factory=lambda: DosingTable.model_validate({}))
+    """The valves, the flow meters and the checkweigher."""
+    ejector: EjectorTable | None = None
+    """It diverts each bottle that is not known to be good."""
+    prime: FlushTable = Field(default_factory=FlushTable)
+    """What Prime mode does."""
+    clean: FlushTable = Field(default_factory=FlushTable)
+    """What Clean mode does."""
     io: dict[str, NodeTable] = Field(default_factory=dict, max_length=32)
     """One table for each CiA 401 I/O module, under a name of your choice."""
     signal: dict[str, PinTable] = Field(default_factory=dict)
@@ -201,4 +210,8 @@ class MachineFile(VersionedFile):
             gateway=None if serial else self.gateway.to_si(loop.period, folder),
             modules=modules,
             tolerances=self.tolerance.to_si(),
+            dosing=self.dosing.to_si(),
+            ejector=self.ejector.to_si() if self.ejector and wiring.ejector else None,
+            prime_steps=self.prime.to_si(),
+            clean_steps=self.clean.to_si(),
         )

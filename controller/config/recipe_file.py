@@ -2,6 +2,7 @@
 
 from dataclasses import asdict
 from itertools import pairwise
+from math import inf
 from typing import Any
 
 from pydantic import Field
@@ -16,11 +17,21 @@ _UNITS = {
         f"{name}_mm": (name, 1e3)
         for name in ("pitch", "neck", "neck_outer", "body", "needle", "dive", "clearance", "rise")
     },
-    **{f"{name}_s": (f"{name}_time", 1.0) for name in ("dose", "settle", "drip", "edge")},
+    **{f"{name}_s": (f"{name}_time", 1.0) for name in ("settle", "drip", "edge")},
     "start_x_mm": ("start_x", 1e3),
     "start_y_mm": ("start_y", 1e3),
 }
+_QUANTITY_UNITS = {
+    "fill_ml": ("fill", 1e6),
+    "fill_tolerance_ml": ("fill_tolerance", 1e6),
+    "nozzle_flow_ml_s": ("flow", 1e6),
+    "nominal_ml": ("nominal", 1e6),
+    "density_g_ml": ("density", 1e-3),
+}
 MIN_BOTTLES_PER_MIN = 0.1
+# Without `dose_s`, the cycle keeps time for a nozzle that is this much slower than the recipe says.
+_SLOW_NOZZLE = 1.08
+_VALVE_TIME = 0.04  # s
 
 
 class SharesTable(FileModel):
@@ -63,8 +74,18 @@ class RecipeFile(VersionedFile):
     """Needle tips above the rim, at the top."""
     rise_mm: Millimetres = Field(0, ge=0, le=2000)
     """Upward travel during the dose, for a bottom-up fill."""
-    dose_s: float = Field(ge=0.01, le=600)
-    """How long the valves are open."""
+    dose_s: float | None = Field(None, ge=0.01, le=600)
+    """How long the valves are open. With `fill_ml` it is optional, and is the longest dose."""
+    fill_ml: float | None = Field(None, ge=0.1, le=100_000)
+    """The quantity to aim at. It needs the next two keys."""
+    fill_tolerance_ml: float | None = Field(None, ge=0.001, le=100_000)
+    """A bottle that is further than this from `fill_ml` is a reject."""
+    nozzle_flow_ml_s: float | None = Field(None, ge=0.01, le=100_000)
+    """Through one open nozzle."""
+    nominal_ml: float | None = Field(None, ge=0.1, le=100_000)
+    """The quantity on the label, by which a lot is judged. Without it, `fill_ml` is used."""
+    density_g_ml: float = Field(1, ge=0.1, le=20)
+    """It turns weights into quantities."""
     settle_s: float = Field(0.05, ge=0, le=60)
     """At the bottom, before the valves open."""
     drip_s: float = Field(0.1, ge=0, le=60)
@@ -83,9 +104,43 @@ class RecipeFile(VersionedFile):
         for inner, outer in pairwise(sizes):
             if getattr(self, inner) > getattr(self, outer):
                 yield inner, f"larger than {outer} ({getattr(self, outer):g}). Correct one of them"
+        yield from self._quantity_conflicts()
+
+    def _quantity_conflicts(self) -> Conflicts:
+        needs = ("fill_tolerance_ml", "nozzle_flow_ml_s")
+        if self.fill_ml is None:
+            if self.dose_s is None:
+                yield "dose_s", "missing. Add it, or give the quantity as fill_ml"
+            for key in (*needs, "nominal_ml"):
+                if getattr(self, key) is not None:
+                    yield key, "it means nothing without fill_ml. Add that, or remove this"
+            return
+        for key in needs:
+            if getattr(self, key) is None:
+                yield key, "missing. Add it: a recipe with fill_ml needs it"
+        if (self.fill_tolerance_ml or 0.0) >= self.fill_ml:
+            yield "fill_tolerance_ml", "an empty bottle would pass. Make it less than fill_ml"
+        if (self.nominal_ml or 0.0) > self.fill_ml:
+            yield "nominal_ml", "larger than fill_ml, so every lot would be short. Correct one"
+        needed = self.fill_ml / (self.nozzle_flow_ml_s or inf)
+        if needed > (self.dose_s or 600.0):
+            yield (
+                "dose_s" if self.dose_s else "nozzle_flow_ml_s",
+                f"fill_ml takes {needed:.4g} s at this flow, which is more than "
+                f"{self.dose_s or 600:g} s. Allow more time, or correct the flow",
+            )
 
     def to_si(self, name: str) -> Recipe:
+        quantity: dict[str, Any] = {}
+        dose_time = self.dose_s or 0.0
+        if self.fill_ml and self.nozzle_flow_ml_s:
+            for key, (field, scale) in _QUANTITY_UNITS.items():
+                quantity[field] = (getattr(self, key) or self.fill_ml) / scale
+            slowest = _SLOW_NOZZLE * self.fill_ml / self.nozzle_flow_ml_s + _VALVE_TIME
+            dose_time = dose_time or min(round(slowest, 3), 600.0)
         return Recipe(
+            dose_time=dose_time,
+            **quantity,
             name=name,
             nozzles=self.nozzles,
             shares=PhaseShares(**self.shares.model_dump()) if self.shares else None,
@@ -96,7 +151,8 @@ class RecipeFile(VersionedFile):
 def recipe_table(recipe: Recipe) -> dict[str, Any]:
     """A recipe in the file's keys and units."""
     table: dict[str, Any] = {"version": 1, "nozzles": recipe.nozzles}
-    for key, (field, scale) in _UNITS.items():
+    units = _UNITS | {"dose_s": ("dose_time", 1.0)} | (_QUANTITY_UNITS if recipe.fill else {})
+    for key, (field, scale) in units.items():
         # Rounding to 12 digits removes the floating-point error of the unit conversion.
         value = float(f"{getattr(recipe, field) * scale:.12g}")
         table[key] = int(value) if value.is_integer() else value

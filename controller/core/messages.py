@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from enum import IntEnum, StrEnum
 
+from controller.core.retained import Lot, Retained, Trim
 from trajectories.arm.tour import Stop
 from trajectories.fill.recipe import Recipe
 
@@ -13,6 +14,8 @@ class Mode(IntEnum):
     PRODUCTION = 1
     MAINTENANCE = 2  # the cycle runs dry
     MANUAL = 3  # jog and homing
+    PRIME = 4  # These two open the valves over the drain tray.
+    CLEAN = 5
 
     @property
     def label(self) -> str:
@@ -36,6 +39,15 @@ class Action(StrEnum):
     JOG = "Jog"  # axis, and value: a signed fraction of its jog speed. It must be repeated.
     HOME = "Home"
     EXCITE = "Excite"  # tour: one that `controller.identify` has proved
+    SWITCH_NOZZLE = "SwitchNozzle"  # nozzle, and value: 1 for on, or 0 for off
+    # value: a net weight in kg. It is that of `bottle`, or else of the latest dose of `nozzle`, or
+    # else of the bottle that is on the checkweigher.
+    WEIGH = "Weigh"
+    TEST_DOSE = "TestDose"  # value: its share of a full dose. It begins a guided weighing.
+    UNDO_TRIMS = "UndoTrims"  # It drops what production has learnt, or else the guided weighing.
+    START_LOT = "StartLot"  # name, and value: the count of good bottles, or 0 for no limit
+    END_LOT = "EndLot"
+    RESTORE = "Restore"  # retained. Only the supervisor sends this, once, at the start.
 
 
 @dataclass(frozen=True, slots=True)
@@ -48,6 +60,10 @@ class Command:
     who: str = ""
     id: int = 0  # comes back in `CommandAnswered`
     tour: tuple[Stop, ...] = ()
+    nozzle: int | None = None  # from 0
+    bottle: int | None = None
+    name: str = ""
+    retained: Retained | None = None
 
 
 class Answer(StrEnum):
@@ -112,6 +128,9 @@ class BottleDone:
     reason: str = ""
     nozzle: int | None = None
     dosed: float = 0.0  # s that its valve was open
+    quantity: float | None = None  # m³. It is None if the recipe has no `fill`.
+    measured: bool = False  # True if a meter gave the quantity, and False if it is an estimate.
+    lot: str = ""
 
 
 @dataclass(frozen=True, slots=True)
@@ -123,6 +142,58 @@ class BottleRevoked:
     reason: str
 
 
+@dataclass(frozen=True, slots=True)
+class BottleWeighed:
+    """This quantity replaces the one in `BottleDone`, and counts as measured."""
+
+    time: float
+    bottle: int
+    quantity: float  # m³
+
+
+@dataclass(frozen=True, slots=True)
+class BottleEjected:
+    time: float
+    bottle: int
+    confirmed: bool  # False if no sensor has seen it go.
+
+
+@dataclass(frozen=True, slots=True)
+class TrimChanged:
+    time: float
+    recipe: str
+    nozzle: int
+    cause: str  # "weighing", "checkweigher", "operator", "after-run" or "undo"
+    before: Trim
+    after: Trim
+
+
+@dataclass(frozen=True, slots=True)
+class LotChanged:
+    time: float
+    lot: Lot  # `good` is its count at this moment.
+    ended: bool  # False if it has begun.
+
+
+@dataclass(frozen=True, slots=True)
+class FlushReported:
+    """A step of priming or cleaning has ended."""
+
+    time: float
+    mode: Mode
+    step: int  # from 1
+    steps: int  # The whole programme is done when the last step is completed.
+    name: str
+    completed: bool  # False if it was broken off.
+    open_time: float  # s for which the valves were open in this step
+
+
+@dataclass(frozen=True, slots=True)
+class RetainedChanged:
+    time: float
+    retained: Retained
+
+
 Event = (
     CommandAnswered
     | StateChanged
@@ -131,6 +202,12 @@ Event = (
     | BottleSeen
     | BottleDone
     | BottleRevoked
+    | BottleWeighed
+    | BottleEjected
+    | TrimChanged
+    | LotChanged
+    | FlushReported
+    | RetainedChanged
 )
 
 
@@ -153,6 +230,25 @@ class BottleStatus:
     bottle: int
     x: float  # in the arm's frame
     fill: float  # fraction of the dose
+    outcome: str = ""  # It is empty until the bottle has one.
+
+
+@dataclass(frozen=True, slots=True)
+class NozzleStatus:
+    on: bool
+    trim: Trim
+    quantity: float | None  # m³, of its latest dose
+    measured: bool
+    awaits_weight: bool  # True if its test dose is still to be weighed.
+
+
+@dataclass(frozen=True, slots=True)
+class FlushStatus:
+    step: int  # from 1
+    steps: int
+    name: str
+    remaining: float  # s, of this step
+    awaits_operator: bool  # True while it waits in Held for the supply to be changed.
 
 
 @dataclass(frozen=True, slots=True)
@@ -181,3 +277,11 @@ class Status:
     bad_frames: int
     lost_frames: int
     refused_frames: int = 0
+    nozzles: tuple[NozzleStatus, ...] = ()
+    lot: Lot | None = None
+    flush: FlushStatus | None = None  # None unless priming or cleaning is under way
+    cleaning_unfinished: bool = False
+    tray_in_place: bool = False
+    has_ejector: bool = False
+    ejected: int = 0
+    to_remove: tuple[BottleStatus, ...] = ()  # The operator must take these off the belt.

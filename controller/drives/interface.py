@@ -72,6 +72,15 @@ class Feedback:
     # The times at which the two beams were as reported. Each is -1 until its signal has come.
     bottle_sensor_at: float = -1.0
     confirm_sensor_at: float = -1.0
+    tray_in_place: bool = False  # True while the drain tray is under the needles.
+    eject_sensor: bool = False  # True while a bottle cuts the beam in the reject chute.
+    # These two say what the transport carries. They keep their values while the link is lost.
+    has_ejector: bool = False
+    has_eject_sensor: bool = False
+    # Each nozzle's running total of meter pulses, which never wraps and never goes back. The tuple
+    # is empty if the transport carries no meters.
+    pulses: tuple[int, ...] = ()
+    pulses_at: float = -1.0  # when the oldest of them was sampled; unchanged if none has come
     supervisor_ok: bool = True  # The motion process sets this one, and no transport does.
 
 
@@ -88,6 +97,8 @@ class Setpoints:
     axes: list[AxisSetpoint]
     valves: int = 0  # bit n: nozzle n is open
     reset: bool = False  # for one tick: clear drive faults, and reconnect what has failed
+    # If this is False, the ejector diverts every bottle. It also does so when we fall silent.
+    ejector_pass: bool = False
 
 
 class Drives(Protocol):

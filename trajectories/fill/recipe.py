@@ -39,6 +39,13 @@ class Recipe:
     shares: PhaseShares | None = None  # None: derived from the dive
     # The time in which an acceleration builds up. With 0, each acceleration is one smooth arch.
     edge_time: float = 0.0
+    # With a `fill` of 0, each valve is open for `dose_time`. Otherwise `dose_time` is the part of
+    # the cycle that is kept for the dose.
+    fill: float = 0.0  # m³
+    fill_tolerance: float = 0.0  # m³, to either side
+    flow: float = 0.0  # m³/s through one nozzle
+    nominal: float = 0.0  # m³, as the label says
+    density: float = 1000.0  # kg/m³
 
     @property
     def belt_speed(self) -> float:
