@@ -250,3 +250,4 @@ class Machine:
     ejector: EjectorSettings | None = None
     prime_steps: tuple[FlushStep, ...] = ()
     clean_steps: tuple[FlushStep, ...] = ()
+    asks_for_removal: bool = True  # It is False only to replay a trace of format 1.

@@ -5,7 +5,10 @@ from controller.core.axes.arm import JOINT_RAMP_TIME, ArmGroup
 from controller.core.axes.axes import Axes
 from controller.core.belt.conveyor import QUICK_STOP_TIME, Conveyor
 from controller.core.belt.infeed import Infeed
+from controller.core.belt.outfeed import Outfeed
 from controller.core.belt.register import ProductRegister
+from controller.core.dosing.dosing import Dosing
+from controller.core.dosing.weighing import Weighing
 from controller.core.event_log import EventLog
 from controller.core.feeds.feeds import Feeds
 from controller.core.filling.collisions import Collisions
@@ -35,9 +38,12 @@ class Motion:
         self.register = register = ProductRegister(machine, recipe, log)
         self.infeed = Infeed(machine, conveyor, register, alarms)
         interlock = SyncInterlock(machine, recipe, axes.joints, conveyor, self.arm.offsets, lead)
+        dosing = Dosing(machine, register, log, alarms, lead)
         self.filler = filler = Filler(
-            machine, recipe, register, self.infeed, interlock, alarms, lead
+            machine, recipe, register, self.infeed, interlock, dosing, alarms, lead
         )
+        self.weighing = Weighing(machine, dosing, register)
+        self.outfeed = Outfeed(machine, register, log, alarms)
         self.feeds = Feeds(machine, axes.feeds, conveyor, register, alarms)
         detector = StrikeDetector(machine, axes.joints, self.arm, lead)
         self.collisions = collisions = Collisions(detector, self.arm, filler, register, alarms)
@@ -49,10 +55,20 @@ class Motion:
         self.time = now + self._lead
         self.axes.measure(feedback)
         conveyor.sense(now, filler.stroke.following or self.feeds.in_gear)
+        self.outfeed.sense(now, feedback, conveyor.position_valid)
         self.infeed.sense(feedback, filler.dosing.batch is not None)
         filler.sense(now, feedback, self.arm.on_stroke)
         self.collisions.sense(self.time)
         self._feedback_loss.judge(now)
+        if filler.dosing.valves.meters.leaking:
+            self._spoil_under_leaks(filler.dosing.valves.meters.leaking)
+
+    def _spoil_under_leaks(self, nozzles: int) -> None:
+        recipe = self.filler.recipe
+        first_x = self.arm.measured_tip_x + recipe.half_span
+        for nozzle in range(recipe.nozzles):
+            if nozzles >> nozzle & 1:
+                self.register.spoil_under(first_x - nozzle * recipe.pitch, "leaking nozzle")
 
     def plan(self) -> None:
         """Compute this tick's setpoints. Each axis checks its own against its limits."""
@@ -63,6 +79,8 @@ class Motion:
         self.arm.command(time, filler.stroke, self.powered)
         self.collisions.detector.record(time, filler.stroke)
         self.conveyor.command(time)
+        if self.outfeed.ejector is not None:
+            self.outfeed.ejector.command(belt[0], belt[1])
         if self.powered and not self.conveyor.position_valid:
             self._feedback_loss.note_blind_motion()
 
@@ -72,6 +90,8 @@ class Motion:
         self.register.load_recipe(recipe)
         self.infeed.load_recipe()
         self.filler.load_recipe(recipe)
+        self.filler.dosing.load_recipe()
+        self.weighing.guided.restart()
         self.feeds.load_recipe()
 
     def power_up(self) -> None:
@@ -186,5 +206,7 @@ class Motion:
         self.infeed.exchange(archive.part("infeed"))
         self.collisions.exchange(archive.part("collisions"))
         self.filler.exchange(archive.part("filler"))
+        self.weighing.exchange(archive.part("weighing"))
+        self.outfeed.exchange(archive.part("outfeed"))
         self.feeds.exchange(archive.part("feeds"))
         self._feedback_loss.exchange(archive.part("feedback_loss"))

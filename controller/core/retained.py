@@ -12,6 +12,9 @@ class Trim:
     meter: float = 1.0  # the true volume for each unit that its meter shows
     after_run: float = 0.0  # s of flow after the command to shut, beyond what the file implies
 
+    def as_row(self) -> tuple[float, float, float, float]:
+        return self.flow, self.dead_time, self.meter, self.after_run
+
 
 @dataclass(frozen=True, slots=True)
 class RecipeTrims:
@@ -20,6 +23,7 @@ class RecipeTrims:
     recipe: str
     weighed: tuple[Trim, ...]  # as the last guided weighing left them
     learnt: tuple[Trim, ...]  # in use: the same, with what has been learnt in production since
+    flow: float = 0.0  # m³/s in the recipe. If that is changed, the trims no longer hold.
 
 
 @dataclass(frozen=True, slots=True)

@@ -3,7 +3,8 @@
 from typing import Final
 
 from controller.core.axes.axis import ServoAxis
-from controller.core.messages import AxisStatus, BottleStatus, Outcome, Status
+from controller.core.belt.bottle import Bottle
+from controller.core.messages import AxisStatus, BottleStatus, NozzleStatus, Outcome, Status
 from controller.core.motion import Motion
 from controller.core.state.alarm_manager import AlarmManager
 from controller.core.state.state_machine import StateMachine
@@ -14,7 +15,7 @@ _SHOWN_STROKES: Final = 2.0
 
 def take_status(now: float, alarms: AlarmManager, states: StateMachine, motion: Motion) -> Status:
     filler, register, belt = motion.filler, motion.register, motion.conveyor.observer
-    health, line = states.health, states.line
+    health, line, ejector = states.health, states.line, motion.outfeed.ejector
     return Status(
         time=now,
         state=states.state.value,
@@ -26,7 +27,7 @@ def take_status(now: float, alarms: AlarmManager, states: StateMachine, motion: 
         belt_speed=belt.speed if motion.conveyor.position_valid else 0.0,
         needle_error=filler.interlock.error,
         peak_needle_error=filler.interlock.peak_error,
-        valves=filler.dosing.valves,
+        valves=filler.dosing.valves.open,
         axes=tuple(_axis_status(axis) for axis in motion.axes.all),
         bottles=_bottles(motion),
         in_flight=register.in_flight,
@@ -40,6 +41,17 @@ def take_status(now: float, alarms: AlarmManager, states: StateMachine, motion: 
         bad_frames=health.bad_frames,
         lost_frames=health.lost_frames,
         refused_frames=health.refused_frames,
+        nozzles=tuple(_nozzle_status(motion, n) for n in range(filler.recipe.nozzles)),
+        lot=register.lots.open,
+        flush=states.mode.flush_status(),
+        cleaning_unfinished=states.clean.unfinished,
+        tray_in_place=line.tray_in_place,
+        has_ejector=ejector is not None,
+        ejected=0 if ejector is None else ejector.ejected,
+        to_remove=tuple(
+            _bottle_status(bottle, register.x_of(bottle), bottle.fill)
+            for bottle in motion.outfeed.bottles_to_remove()
+        ),
     )
 
 
@@ -58,17 +70,32 @@ def _axis_status(axis: ServoAxis) -> AxisStatus:
     )
 
 
+def _nozzle_status(motion: Motion, nozzle: int) -> NozzleStatus:
+    dosing = motion.filler.dosing
+    portion = dosing.latest[nozzle].portion if nozzle in dosing.latest else None
+    return NozzleStatus(
+        on=bool(dosing.nozzles.on >> nozzle & 1),
+        trim=dosing.trims.learnt[nozzle],
+        quantity=None if portion is None else portion.quantity,
+        measured=portion is not None and portion.measured,
+        awaits_weight=motion.weighing.guided.awaits(nozzle),
+    )
+
+
 def _bottles(motion: Motion) -> tuple[BottleStatus, ...]:
     filler, register, travel = motion.filler, motion.register, motion.conveyor.observer.travel
-    recipe, batch = filler.recipe, filler.dosing.batch
+    recipe, fills = filler.recipe, filler.dosing.progress()
     end = recipe.start_x + recipe.half_span + _SHOWN_STROKES * filler.stroke.cycle.stroke
-    dosing = {bottle.number for _, bottle in batch.bottles} if batch else set()
-    fill = filler.dosing.progress
+    to_ejector = motion.outfeed.ejector is not None
     return tuple(
-        BottleStatus(
-            bottle.number, bottle.place + travel, fill if bottle.number in dosing else bottle.fill
-        )
+        _bottle_status(bottle, bottle.place + travel, fills.get(bottle.number, bottle.fill))
         for queue in (register.leaving, register.waiting)
         for bottle in queue
-        if bottle.place + travel < end
+        if (not bottle.past_ejector if to_ejector else bottle.place + travel < end)
+    )
+
+
+def _bottle_status(bottle: Bottle, x: float, fill: float) -> BottleStatus:
+    return BottleStatus(
+        bottle.number, x, fill, "" if bottle.outcome is None else bottle.outcome.value
     )

@@ -5,12 +5,13 @@ from typing import Any
 
 from controller.core.archive import Archive
 from controller.core.event_log import EventLog
-from controller.core.messages import Command, CommandAnswered, Event, Status
+from controller.core.messages import Command, CommandAnswered, Event, RetainedChanged, Status
 from controller.core.motion import Motion
 from controller.core.state.alarm_manager import AlarmManager
 from controller.core.state.commands import obey
 from controller.core.state.modes.excitation import Excitation
 from controller.core.state.packml import State
+from controller.core.state.retention import collect
 from controller.core.state.state_machine import StateMachine
 from controller.core.status import take_status
 from controller.drives.interface import Feedback, Setpoints
@@ -43,7 +44,12 @@ class Core:
         states.sequence(feedback)
         motion.plan()
         states.react()  # A setpoint that broke a limit stops the other axes in the same tick.
-        self.setpoints.valves = motion.filler.dosing.valves
+        if now >= log.retain_by:
+            log.add(RetainedChanged(now, collect(states, motion)))
+            log.note_retained()
+        ejector = motion.outfeed.ejector
+        self.setpoints.valves = motion.filler.dosing.valves.open
+        self.setpoints.ejector_pass = ejector is not None and ejector.passes
         self.setpoints.reset = states.resets_drives
         return self.setpoints, log.events
 
@@ -86,6 +92,7 @@ class Core:
         self._exchange(Archive(table, loading=True))
 
     def _exchange(self, archive: Archive) -> None:
+        self.log.exchange(archive.part("log"))
         self.alarms.exchange(archive.part("alarms"))
         self.states.exchange(archive.part("states"))
         self.motion.exchange(archive.part("motion"))

@@ -52,6 +52,10 @@ class ArmGroup:
         return j1.position - o1, j2.position - o2, j3.position - o3
 
     @property
+    def measured_tip_x(self) -> float:
+        return self._kinematics.tip(*self.measured_pose)[0]
+
+    @property
     def obeys(self) -> bool:
         j1, j2, j3 = self._joints
         return j1.enabled and j2.enabled and j3.enabled

@@ -5,8 +5,9 @@ from typing import Final
 
 from controller.core.archive import Archive
 from controller.core.belt.beam import Beam, least_gap
+from controller.core.belt.bottle import Bottle
 from controller.core.belt.observer import BeltObserver
-from controller.core.belt.register import Bottle, ProductRegister
+from controller.core.belt.register import ProductRegister
 from controller.core.state.alarm_manager import AlarmManager
 from controller.core.state.alarms import Alarm
 from controller.drives.interface import Feedback

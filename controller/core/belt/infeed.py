@@ -59,7 +59,7 @@ class Infeed:
         elif dosing:
             register.stop_watching()
         else:
-            register.forget("bottle sensor lost" if valid else "belt position lost")
+            register.lose_track("bottle sensor lost" if valid else "belt position lost")
             self._sensor_lost = False
             if self._sensors_used:
                 self._restart_sensors()

@@ -7,38 +7,14 @@ that slows down or rolls back needs no special case.
 from typing import Final
 
 from controller.core.archive import Archive
+from controller.core.belt.bottle import Bottle, Portion
+from controller.core.belt.lots import Lots
 from controller.core.event_log import EventLog
-from controller.core.messages import BottleDone, BottleRevoked, BottleSeen, Outcome
+from controller.core.messages import BottleDone, BottleRevoked, BottleSeen, BottleWeighed, Outcome
 from controller.machine import Machine
 from trajectories.fill.recipe import Recipe
 
 _KEPT_BEYOND: Final = 2.0  # m past the last station, in case the belt rolls back
-
-_Row = tuple[int, float, bool, float, float, str]
-
-
-class Bottle:
-    """Only the register changes a bottle."""
-
-    def __init__(
-        self,
-        number: int,
-        place: float,
-        located: bool,
-        uncertainty: float = 0.0,
-        fill: float = 0.0,
-        outcome: str = "",
-    ) -> None:
-        self.number = number
-        self.place = place
-        self.located = located  # If this is False, its place is too rough to put a needle near it.
-        self.uncertainty = uncertainty  # m by which its place may be wrong
-        self.fill = fill  # as a fraction of the dose
-        self.outcome = Outcome(outcome) if outcome else None
-
-    def as_row(self) -> _Row:
-        outcome = "" if self.outcome is None else self.outcome.value
-        return self.number, self.place, self.located, self.uncertainty, self.fill, outcome
 
 
 class ProductRegister:
@@ -46,6 +22,8 @@ class ProductRegister:
         self._log = log
         self._sensor_x = machine.belt.sensor_x
         self._last_tool_x = max([self._sensor_x, *(feed.x for feed in machine.feeds)])
+        stations = (machine.ejector and machine.ejector.x, machine.dosing.checkweigher_x)
+        self._last_station_x = max([self._last_tool_x, *[x for x in stations if x is not None]])
         self._arm_reach = machine.arm.links[0].length + machine.arm.links[1].length
         self.recipe = recipe
         # Both lists have the bottle that is furthest downstream first. A waiting bottle may have
@@ -58,6 +36,10 @@ class ProductRegister:
         self.travel = 0.0  # of the belt, when its position was last valid
         self.seen = 0
         self.revision = 0  # This changes whenever `waiting` or a bottle in it does.
+        self.verdicts = 0  # This changes whenever `leaving` or the outcome of a bottle does.
+        self.lots = Lots(log)
+        self._has_ejector = False
+        self.to_remove: list[Bottle] = []  # new rejects that no ejector will take
         self.counts = dict.fromkeys(Outcome, 0)
         self.missed_in_a_row = 0  # bottles that were skipped while the machine was to fill them
         # The place at which the sensor began to see the belt without a break. It is None while a
@@ -87,10 +69,23 @@ class ProductRegister:
     def stop_watching(self) -> None:
         self._watched_from = None
 
-    def forget(self, reason: str) -> None:
+    def note_ejector(self, present: bool) -> None:
+        self._has_ejector = present
+
+    def lose_track(self, reason: str) -> None:
+        """The ejector will divert each bottle that has not passed it, so none of those is good."""
+        for bottle in self.leaving:
+            if self._has_ejector and not bottle.past_ejector:
+                self.spoil(bottle, reason)
+        self._forget(reason)
+
+    def _forget(self, reason: str) -> None:
         """Empty the register, because its places no longer mean anything."""
         while self.waiting:
             self.finish(self.waiting[0], Outcome.SKIPPED, reason)
+        for bottle in self.leaving:
+            bottle.lost_at = bottle.place + self.travel
+            self.verdicts += 1
         end = self._end_x + self.recipe.body - self.travel
         self._lost += [b for b in self.leaving if b.outcome is Outcome.FILLED and b.place < end]
         self.leaving.clear()
@@ -98,7 +93,7 @@ class ProductRegister:
         self.stop_watching()
 
     def load_recipe(self, recipe: Recipe) -> None:
-        self.forget("recipe changed")
+        self._forget("recipe changed")
         self.recipe = recipe
 
     def place_at_beam(self, travel: float) -> float:
@@ -114,8 +109,8 @@ class ProductRegister:
         self.waiting.insert(sum(1 for other in self.waiting if other.place >= place), bottle)
         self._log.add(BottleSeen(self._log.now, self.seen, self.recipe.name, place + self.travel))
         if self._struck_from is not None and place > self._struck_from:
-            self.spoil(bottle, "struck before the sensor")
-        end = self._end_x + _KEPT_BEYOND - self.travel
+            self.strike(bottle, "struck before the sensor")
+        end = max(self._end_x, self._last_station_x) + _KEPT_BEYOND - self.travel
         while self.leaving and self.leaving[0].place > end:
             del self.leaving[0]
         if self._lost and self._watched_from is not None and self._watched_from > end:
@@ -130,6 +125,7 @@ class ProductRegister:
         """Record a waiting bottle as skipped now, so that it gets no dose."""
         if bottle.outcome is None:
             self.missed_in_a_row += 1
+            bottle.in_doubt = True
             self._settle(bottle, Outcome.SKIPPED, reason)
 
     def dismiss(self, bottle: Bottle, reason: str) -> None:
@@ -142,41 +138,63 @@ class ProductRegister:
 
     def miss(self, reason: str) -> None:
         """Skip the first waiting bottle, which the machine should have filled."""
-        self.withhold(self.waiting[0], reason)
-        self.finish(self.waiting[0], Outcome.SKIPPED)
+        self.missed_in_a_row += self.waiting[0].outcome is None
+        self.finish(self.waiting[0], Outcome.SKIPPED, reason)
 
     def finish(
         self,
         bottle: Bottle,
         outcome: Outcome,
         reason: str = "",
-        nozzle: int | None = None,
-        dosed: float = 0.0,
+        portion: Portion | None = None,
         fill: float = 0.0,
     ) -> None:
         """The head has dealt with this bottle. An outcome that it already has is kept."""
         if bottle in self.waiting:
             self.waiting.remove(bottle)
             self.leaving.append(bottle)
+            self.verdicts += 1
             self.revision += 1
         if bottle.outcome is None:
-            bottle.fill = fill
-            if nozzle is not None:
+            bottle.fill, bottle.portion = fill, portion
+            if portion is not None:
                 self.missed_in_a_row = 0
-            self._settle(bottle, outcome, reason, nozzle, dosed)
+            self._settle(bottle, outcome, reason)
 
     def restart_missed_count(self) -> None:
         self.missed_in_a_row = 0
 
     def spoil(self, bottle: Bottle, reason: str) -> None:
-        """Reject a bottle that may have been struck, even if it was recorded as filled."""
+        """Reject a bottle, even if it was recorded as filled."""
         if bottle.outcome is None:
             self._settle(bottle, Outcome.REJECTED, reason)
         elif bottle.outcome is Outcome.FILLED:
             bottle.outcome = Outcome.REJECTED
             self.counts[Outcome.FILLED] -= 1
             self.counts[Outcome.REJECTED] += 1
+            self.lots.count(bottle.lot, -1)
             self._log.add(BottleRevoked(self._log.now, bottle.number, reason))
+            self._note_verdict(bottle)
+
+    def strike(self, bottle: Bottle, reason: str) -> None:
+        """Reject a bottle that a needle or a tool may have knocked over."""
+        bottle.in_doubt = True
+        self.spoil(bottle, reason)
+
+    def note_weight(self, bottle: Bottle, volume: float) -> None:
+        if bottle.portion is not None:
+            bottle.portion = bottle.portion._replace(quantity=volume, measured=True)
+        self._log.add(BottleWeighed(self._log.now, bottle.number, volume))
+
+    def pass_ejector(self, bottle: Bottle) -> None:
+        bottle.past_ejector = True
+
+    def demand_removal(self, bottle: Bottle) -> None:
+        self.to_remove.append(bottle)
+
+    def take_to_remove(self) -> list[Bottle]:
+        bottles, self.to_remove = self.to_remove, []
+        return bottles
 
     def spoil_if_dosed(self, bottle: Bottle, reason: str) -> None:
         if bottle.fill:
@@ -189,6 +207,12 @@ class ProductRegister:
             self._struck_from = place - radius
         for bottle in self.leaving + self.waiting:
             if abs(bottle.place - place) < radius:
+                self.strike(bottle, reason)
+
+    def spoil_under(self, x: float, reason: str) -> None:
+        """Reject the bottle that is at this x, if there is one."""
+        for bottle in self.leaving + self.waiting:
+            if abs(self.x_of(bottle) - x) < self.recipe.body / 2:
                 self.spoil(bottle, reason)
 
     def spoil_lost(self, reason: str) -> None:
@@ -196,20 +220,43 @@ class ProductRegister:
         while self._lost:
             self.spoil(self._lost.pop(0), reason)
 
-    def _settle(
-        self,
-        bottle: Bottle,
-        outcome: Outcome,
-        reason: str,
-        nozzle: int | None = None,
-        dosed: float = 0.0,
-    ) -> None:
-        bottle.outcome = outcome
+    def _settle(self, bottle: Bottle, outcome: Outcome, reason: str) -> None:
+        bottle.outcome, bottle.lot = outcome, self.lots.name
         self.revision += 1
         self.counts[outcome] += 1
-        self._log.add(BottleDone(self._log.now, bottle.number, outcome, reason, nozzle, dosed))
+        if outcome is Outcome.FILLED:
+            self.lots.count(bottle.lot, 1)
+        nozzle, portion = None, bottle.portion or Portion(0)
+        if bottle.portion is not None:
+            nozzle = portion.nozzle
+        self._log.add(
+            BottleDone(
+                self._log.now,
+                bottle.number,
+                outcome,
+                reason,
+                nozzle,
+                portion.open_time,
+                portion.quantity,
+                portion.measured,
+                bottle.lot,
+            )
+        )
+        self._note_verdict(bottle)
+
+    def _note_verdict(self, bottle: Bottle) -> None:
+        self.verdicts += 1
+        if bottle.outcome is Outcome.REJECTED and (bottle.past_ejector or not self._has_ejector):
+            self.demand_removal(bottle)
 
     # Questions about the belt
+
+    def x_of(self, bottle: Bottle) -> float:
+        """Return where a bottle is, or where it was when the register lost track of it."""
+        return bottle.place + self.travel if bottle.lost_at is None else bottle.lost_at
+
+    def is_in_machine(self, bottle: Bottle) -> bool:
+        return self.x_of(bottle) < max(self._end_x, self._last_station_x) + self.recipe.body
 
     def nearest(self, place: float) -> float | None:
         """Return the place of the bottle that is nearest to `place`, if any is known."""
@@ -244,6 +291,9 @@ class ProductRegister:
                 queue.extend(Bottle(*row) for row in rows)
         for outcome, count in self.counts.items():
             self.counts[outcome] = archive.value(outcome.value, count)
+        self.to_remove = self.exchange_bottles(archive, "to_remove", self.to_remove)
+        self.lots.exchange(archive.part("lots"))
+        self.verdicts = archive.value("verdicts", self.verdicts)
         self.travel = archive.value("travel", self.travel)
         self._struck_from = archive.value("struck_from", self._struck_from)
         self.seen = archive.value("seen", self.seen)

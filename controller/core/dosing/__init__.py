@@ -1,1 +1,1 @@
-"""The valves: one interface, with a class for each dosing method behind it."""
+"""The valves and the flow meters: doses by time or by meter, and what is learnt from them."""

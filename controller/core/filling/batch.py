@@ -4,7 +4,8 @@ from collections.abc import Iterable
 from typing import Final
 
 from controller.core.archive import Archive
-from controller.core.belt.register import Bottle, ProductRegister
+from controller.core.belt.bottle import Bottle
+from controller.core.belt.register import ProductRegister
 from controller.machine import Machine
 from trajectories.fill.recipe import Recipe
 

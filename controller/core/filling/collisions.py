@@ -71,7 +71,7 @@ class Collisions:
 
     def _spoil_served(self, reason: str) -> None:
         for bottle in self._filler.served:
-            self._register.spoil(bottle, reason)
+            self._register.strike(bottle, reason)
 
     def exchange(self, archive: Archive) -> None:
         self._yields_until = archive.value("yields_until", self._yields_until)

@@ -3,10 +3,10 @@
 from typing import Final
 
 from controller.core.archive import Archive
+from controller.core.belt.bottle import Bottle
 from controller.core.belt.infeed import Infeed
 from controller.core.belt.observer import STANDSTILL
-from controller.core.belt.register import Bottle, ProductRegister
-from controller.core.dosing.by_time import DosingByTime
+from controller.core.belt.register import ProductRegister
 from controller.core.dosing.dosing import Dosing
 from controller.core.filling.accuracy import unseen_error
 from controller.core.filling.batch import Batch, allowed_misfit, form_batch
@@ -38,6 +38,7 @@ class Filler:
         register: ProductRegister,
         infeed: Infeed,
         interlock: SyncInterlock,
+        dosing: Dosing,
         alarms: AlarmManager,
         lead: float,
     ) -> None:
@@ -47,7 +48,7 @@ class Filler:
         self._alarms = alarms
         self._lead = lead
         self.interlock = interlock
-        self.dosing: Dosing = DosingByTime(register, machine.loop.period, lead)
+        self.dosing = dosing
         self.may_dive = False
         self._dry = False
         self._next: Batch | None = None
@@ -82,8 +83,8 @@ class Filler:
         )
 
     def permit_dives(self, dry: bool) -> None:
-        """In a `dry` cycle the valves stay shut."""
-        self.may_dive, self._dry = True, dry
+        """In a `dry` cycle the valves stay shut. A lot that is complete needs no more dives."""
+        self.may_dive, self._dry = dry or self._register.lots.remaining > 0, dry
 
     def forbid_dives(self) -> None:
         """A dive that has begun goes on."""
@@ -102,7 +103,7 @@ class Filler:
         """Shut the valves, and lift as soon as they are known to be shut."""
         self.may_dive = False
         self.dosing.abort(time, reason)
-        self._lift_waits = self.dosing.valves_may_be_open and self.stroke.phase is _FILL
+        self._lift_waits = self.dosing.valves.may_be_open and self.stroke.phase is _FILL
         if not self._lift_waits:
             self.stroke.wind_down(time, urgent)
 
@@ -122,7 +123,7 @@ class Filler:
 
     def advance(self, time: float, belt: State, correction_speed: float) -> None:
         stroke = self.stroke
-        if self._lift_waits and not (self.dosing.valves_may_be_open and stroke.phase is _FILL):
+        if self._lift_waits and not (self.dosing.valves.may_be_open and stroke.phase is _FILL):
             self._lift_waits = False
             stroke.wind_down(time, urgent=True)
         stroke.advance(time, (belt[0], belt[1] + correction_speed, belt[2]))
@@ -165,7 +166,7 @@ class Filler:
         elif self._register.revision != self._looked_at:
             self._look_again(time)
         # The needles stay in their bottles for as long as a valve may be open.
-        if self.stroke.phase is _FILL and not self.dosing.valves_may_be_open:
+        if self.stroke.phase is _FILL and not self.dosing.valves.may_be_open:
             self._fill(time)
 
     def _has_room(self, speed: float, seconds: float) -> bool:
@@ -206,7 +207,7 @@ class Filler:
         lifts_at = stroke.lift_due
         if dosing.batch is None:
             # The dose can only end on a tick, so the drip time may be half a tick short.
-            dripped_at = dosing.switched_at + recipe.drip_time - self._machine.loop.period / 2
+            dripped_at = dosing.flow_ended_at + recipe.drip_time - self._machine.loop.period / 2
             if time >= lifts_at and time >= dripped_at:
                 stroke.lift(time)
         elif time > lifts_at + _LONGEST_PAUSE:

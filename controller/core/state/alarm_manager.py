@@ -3,7 +3,7 @@
 from controller.core.archive import Archive
 from controller.core.event_log import EventLog
 from controller.core.messages import AlarmCleared, AlarmRaised
-from controller.core.state.alarms import COLLISIONS, Alarm, Reaction
+from controller.core.state.alarms import NEED_INSPECTION, Alarm, Reaction
 
 
 class AlarmManager:
@@ -61,24 +61,24 @@ class AlarmManager:
     def any_active(self, reaction: Reaction) -> bool:
         return any(Alarm[name].reaction is reaction for name, _ in self.active)
 
-    def acknowledge(self, collisions: bool) -> None:
+    def acknowledge(self, inspected: bool) -> None:
         """The alarms stay until `clear_acknowledged`. Until then, a monitor can confirm one."""
         self._acknowledged = {
-            key for key in self.active if collisions or Alarm[key[0]] not in COLLISIONS
+            key for key in self.active if inspected or Alarm[key[0]] not in NEED_INSPECTION
         }
 
     def keep(self, alarm: Alarm, axis: str = "") -> None:
         """Withdraw the acknowledgement, because the cause is not known to have gone."""
         self._acknowledged.discard((alarm.name, axis))
 
-    def clear_acknowledged(self, collisions: bool = True) -> None:
+    def clear_acknowledged(self, inspected: bool = True) -> None:
         if self._acknowledged:
             for key in [key for key in self.active if key in self._acknowledged]:
-                if collisions or Alarm[key[0]] not in COLLISIONS:
+                if inspected or Alarm[key[0]] not in NEED_INSPECTION:
                     self._clear(key)
 
-    def clear_collisions(self) -> None:
-        for key in [key for key in self.active if Alarm[key[0]] in COLLISIONS]:
+    def clear_inspected(self) -> None:
+        for key in [key for key in self.active if Alarm[key[0]] in NEED_INSPECTION]:
             self._clear(key)
 
     def take_pending_reaction(self) -> Reaction | None:

@@ -153,6 +153,24 @@ class Alarm(Enum):
         "Many bottles in a row have passed without a dose.",
         "Remove the cause that the other alarms and the records give, then Reset.",
     )
+    NoTray = (
+        308,
+        Reaction.STOP,
+        "The drain tray left its place during priming, cleaning or a test dose.",
+        "Put the tray under the needles, then Reset.",
+    )
+    TrayInPlace = (
+        309,
+        Reaction.STOP,
+        "The drain tray is under the needles, where a dive would hit it.",
+        "Take the tray out, then Reset.",
+    )
+    CleaningUnfinished = (
+        310,
+        Reaction.STOP,
+        "A cleaning was broken off, so the pipes may hold a cleaning agent.",
+        "Choose Clean mode, and run the cleaning to its end.",
+    )
     Starved = (
         401,
         Reaction.SUSPEND,
@@ -238,6 +256,67 @@ class Alarm(Enum):
         "Inspect the tool and remove the bottles at it before Reset.",
     )
 
+    NoFlow = (
+        701,
+        Reaction.WARN,
+        "A nozzle's meter counted nothing while its valve was open, so the dose was given up.",
+        "Check the supply, the valve and the meter, or switch the nozzle off.",
+    )
+    LowFlow = (
+        702,
+        Reaction.WARN,
+        "A nozzle gave too little, so its bottle is a reject.",
+        "Clean the nozzle and check the pressure. Then do a guided weighing.",
+    )
+    Overrun = (
+        703,
+        Reaction.WARN,
+        "A nozzle gave too much, so its bottle is a reject.",
+        "Check that the valve shuts quickly, and check the pressure. Then do a guided weighing.",
+    )
+    Leak = (
+        704,
+        Reaction.STOP,
+        "A nozzle's meter counts while its valve should be shut.",
+        "Shut off the supply, repair the valve and clean up. Then Reset.",
+    )
+    NozzleFault = (
+        705,
+        Reaction.STOP,
+        "A nozzle keeps giving wrong doses, or could not be cleaned.",
+        "Remove the cause that its other alarm gives, or switch the nozzle off. Then Reset.",
+    )
+    TrimAtLimit = (
+        706,
+        Reaction.WARN,
+        "The weights call for a larger correction than production may learn.",
+        "Check the scale, the recipe's density and the nozzle. Then do a guided weighing.",
+    )
+    MetersMissing = (
+        707,
+        Reaction.WARN,
+        "The transport carries no flow meters, so the doses are timed and are only estimates.",
+        "Use a gateway that carries the meters, or set dosing.method to time.",
+    )
+    RemoveBottles = (
+        801,
+        Reaction.STOP,
+        "There are rejects on the belt that no ejector will remove.",
+        "Take the listed bottles off the belt. Then Reset, which confirms that they are gone.",
+    )
+    EmptyBottles = (
+        802,
+        Reaction.WARN,
+        "Bottles are leaving without a dose, and there is no ejector.",
+        "Take the listed bottles off the belt before they reach the capper.",
+    )
+    EjectFailed = (
+        803,
+        Reaction.STOP,
+        "A diverted bottle did not reach the sensor in the reject chute.",
+        "Find that bottle and take it off. Check the ejector, its air and its chute. Then Reset.",
+    )
+
     def __init__(self, number: int, reaction: Reaction, cause: str, remedy: str) -> None:
         self.number = number
         self.reaction = reaction
@@ -245,8 +324,14 @@ class Alarm(Enum):
         self.remedy = remedy
 
 
-# Only a Reset acknowledges these, so that somebody looks at the needles before the next dive.
-COLLISIONS = (Alarm.NeedleCollision, Alarm.CollisionPossible, Alarm.FeedCollision)
+# Only a Reset acknowledges these, so that somebody looks at the machine before it runs again.
+NEED_INSPECTION = (
+    Alarm.NeedleCollision,
+    Alarm.CollisionPossible,
+    Alarm.FeedCollision,
+    Alarm.RemoveBottles,
+    Alarm.EjectFailed,
+)
 
 
 def alarm_label(name: str, axis: str, detail: str = "") -> str:

@@ -5,6 +5,7 @@ from typing import Final
 from controller.core.messages import ACCEPTED, Action, Answer, Command, Mode, Verdict
 from controller.core.motion import Motion
 from controller.core.state.packml import AT_REST, COMMANDS
+from controller.core.state.retention import restore
 from controller.core.state.state_machine import StateMachine
 from controller.machine import Machine
 
@@ -20,11 +21,34 @@ def obey(command: Command, machine: Machine, states: StateMachine, motion: Motio
         return _set_speed(command, machine, states)
     if action in (Action.JOG, Action.HOME, Action.EXCITE):
         return states.mode.move_by_hand(command, state)
+    if action is not Action.SET_MODE and action is not Action.SET_RECIPE:
+        return _obey_about_product(command, states, motion)
     if state not in AT_REST or not motion.resting or states.mode.busy_with():
         return Answer.INVALID_STATE, f"{action} needs the machine at rest, and it is in {state}"
     if action is Action.SET_MODE:
         return _set_mode(command, states)
     return _set_recipe(command, motion)
+
+
+def _obey_about_product(command: Command, states: StateMachine, motion: Motion) -> Verdict:
+    action, dosing, lots = command.action, motion.filler.dosing, motion.register.lots
+    if action is Action.WEIGH:
+        return motion.weighing.take_weight(command, cycling=motion.filler.may_dive)
+    if action is Action.TEST_DOSE:
+        return states.mode.test_dose(command.value, states.state)
+    if action is Action.SWITCH_NOZZLE:
+        refusal = dosing.nozzles.refuse_unknown(command.nozzle)
+        return refusal or dosing.nozzles.switch(command.nozzle or 0, on=command.value != 0)
+    if action is Action.UNDO_TRIMS:
+        return motion.weighing.undo()
+    if action is Action.START_LOT:
+        return lots.start(command.name, command.value)
+    if action is Action.END_LOT:
+        return lots.end()
+    if command.retained is None:
+        return Answer.OUT_OF_RANGE, "there is nothing to restore"
+    restore(command.retained, states, motion)
+    return ACCEPTED
 
 
 def speed_range(machine: Machine) -> tuple[float, float]:
@@ -36,8 +60,8 @@ def _change_state(action: Action, states: StateMachine) -> Verdict:
     sources, target = COMMANDS[action]
     if states.state not in sources:
         return Answer.INVALID_STATE, f"{action} is not allowed in {states.state}"
-    if action is Action.START and (task := states.mode.busy_with()):
-        return Answer.INVALID_STATE, f"{task} has not ended"
+    if action is Action.START and (refusal := states.mode.start_refusal()):
+        return Answer.INVALID_STATE, refusal
     states.enter(target)
     return ACCEPTED
 
@@ -67,5 +91,7 @@ def _set_recipe(command: Command, motion: Motion) -> Verdict:
         return Answer.OUT_OF_RANGE, "no recipe was given"
     if motion.filler.interlock.below_rim:
         return Answer.INVALID_STATE, "the needles are in bottles; Reset lifts them out"
+    if motion.register.lots.open is not None:
+        return Answer.INVALID_STATE, "a lot is open, and a lot has one recipe. End the lot first"
     motion.load_recipe(command.recipe)
     return ACCEPTED

@@ -12,6 +12,7 @@ class Line:
         self._ramp_time = 0.0  # s for the next change of speed; 0 means the machine's own ramp
         self.starved = False
         self.blocked = False
+        self.tray_in_place = False
         self.waiting = False  # True if the machine suspended itself, and will resume by itself.
 
     def set_speed(self, speed: float, ramp_time: float) -> None:
@@ -21,8 +22,8 @@ class Line:
         ramp_time, self._ramp_time = self._ramp_time, 0.0
         return ramp_time
 
-    def sense(self, starved: bool, blocked: bool) -> None:
-        self.starved, self.blocked = starved, blocked
+    def sense(self, starved: bool, blocked: bool, tray_in_place: bool) -> None:
+        self.starved, self.blocked, self.tray_in_place = starved, blocked, tray_in_place
 
     @property
     def feeding(self) -> bool:
@@ -45,4 +46,5 @@ class Line:
     def exchange(self, archive: Archive) -> None:
         self.speed = archive.value("speed", self.speed)
         self._ramp_time = archive.value("ramp_time", self._ramp_time)
+        self.tray_in_place = archive.value("tray_in_place", self.tray_in_place)
         self.waiting = archive.value("waiting", self.waiting)

@@ -13,6 +13,7 @@ from controller.core.state.health import Health
 from controller.core.state.line import Line
 from controller.core.state.modes.base import OperatingMode
 from controller.core.state.modes.cycling import Maintenance, Production
+from controller.core.state.modes.flushing import Clean, Prime
 from controller.core.state.modes.manual import Manual
 from controller.core.state.packml import CLEARED, PAUSING, RUNNING, WHEN_DONE, State
 from controller.drives.interface import Feedback, LinkState
@@ -28,6 +29,7 @@ _SETTLING_TIME: Final = 0.05
 ACTING_TIMEOUT: Final = 15.0
 _CONFIRMATION_TIME: Final = 0.1  # s after a Reset in which a monitor can confirm its alarm
 _CLEARING: Final = State.CLEARING
+_RESETTING: Final = State.RESETTING
 
 
 class StateMachine:
@@ -40,7 +42,16 @@ class StateMachine:
         self.health = Health(machine, motion.axes, alarms)
         self.line = line = Line(alarms)
         self.manual = Manual(machine, motion, line, alarms)
-        modes = [Production(motion, line, alarms), Maintenance(motion, line, alarms), self.manual]
+        self._prime = Prime(machine, motion, line, log, alarms)
+        self.clean = Clean(machine, motion, line, log, alarms)
+        production = Production(motion, line, alarms, self.clean)
+        modes = [
+            production,
+            Maintenance(motion, line, alarms),
+            self.manual,
+            self._prime,
+            self.clean,
+        ]
         self._modes = {mode.number: mode for mode in modes}
         self.mode: OperatingMode = self._modes[Mode.PRODUCTION]
         self.state = State.CLEARING
@@ -61,12 +72,18 @@ class StateMachine:
         """Look for faults outside the axes' own monitors, and react to every new alarm."""
         if self.state is not _CLEARING:
             self.health.check(self._log.now, feedback)
+        self._ask_for_removal()
         self.react()
+
+    def _ask_for_removal(self) -> None:
+        """The stop that this may cause must not spoil a dose, nor keep the needles from lifting."""
+        if self.state is not _RESETTING and self._motion.filler.dosing.batch is None:
+            self._motion.outfeed.ask_for_removal()
 
     def sequence(self, feedback: Feedback) -> None:
         """Do the work of the present state, and leave an acting state when its work is done."""
         motion, line = self._motion, self.line
-        line.sense(motion.infeed.starved, feedback.blocked)
+        line.sense(motion.infeed.starved, feedback.blocked, feedback.tray_in_place)
         motion.feeds.follow_state(self.state, self.mode.cycles, line.feeding)
         work = _WORK.get(self.state)
         if work is not None and work(self, feedback):
@@ -113,6 +130,7 @@ class StateMachine:
     def select_mode(self, number: Mode) -> None:
         """Call this only at rest."""
         self.mode.cancel()
+        self._motion.weighing.guided.restart()
         self.mode = self._modes[number]
         self._announce()
 
@@ -128,22 +146,28 @@ class StateMachine:
         if state is not State.SUSPENDED:
             self.line.end_waiting()
         if state is State.CLEARING:
-            alarms.acknowledge(collisions=False)
+            alarms.acknowledge(inspected=False)
             self.resets_drives = True
             for axis in motion.axes.all:
                 axis.reset_fault()
         elif state is State.RESETTING:
-            alarms.acknowledge(collisions=True)
+            alarms.acknowledge(inspected=True)
+            motion.outfeed.acknowledge()
         elif state is State.STARTING:
             # A collision that lasted into the Reset has stayed on show until now.
-            alarms.clear_collisions()
+            alarms.clear_inspected()
         elif state is State.STOPPING or state is State.ABORTING:
             self.mode.cancel()
+            self.mode.abandon()
             urgent = state is State.ABORTING
             motion.wind_down(urgent, "aborted" if urgent else "stopped")
         elif state in PAUSING:
             self.mode.cancel()
             motion.brake_free_moves()
+        elif state is State.COMPLETE:
+            self.mode.abandon()
+            if not motion.register.lots.remaining:
+                motion.register.lots.end()
 
     def _announce(self) -> None:
         self._log.add(StateChanged(self._log.now, self.state.value, self.mode.number))
@@ -170,7 +194,7 @@ class StateMachine:
     def _reset(self, feedback: Feedback) -> bool:
         motion = self._motion
         if self._step_time > _CONFIRMATION_TIME:
-            self._alarms.clear_acknowledged(collisions=False)
+            self._alarms.clear_acknowledged(inspected=False)
         if not self.mode.may_power_up():
             return False
         motion.power_up()
@@ -190,7 +214,9 @@ class StateMachine:
         return self.mode.start()
 
     def _execute(self, feedback: Feedback) -> bool:
-        self.mode.execute()
+        wanted = self.mode.execute()
+        if wanted is not None:
+            self.enter(wanted)
         return False
 
     def _pause(self, feedback: Feedback) -> bool:
@@ -230,6 +256,8 @@ class StateMachine:
         self.health.exchange(archive.part("health"))
         self.line.exchange(archive.part("line"))
         self.manual.exchange(archive.part("manual"))
+        self._prime.exchange(archive.part("prime"))
+        self.clean.exchange(archive.part("clean"))
 
 
 _REACTIONS: Final[dict[Reaction, Callable[[StateMachine], None]]] = {

@@ -1,6 +1,6 @@
 import pytest
-
 from controller.core.dosing.by_time import DosingByTime
+
 from controller.drives.interface import Feedback
 from tests.controller.core.parts import Belt
 

@@ -3,10 +3,10 @@ from pathlib import Path
 from typing import get_args
 
 import pytest
+from controller.core.dosing.by_time import DosingByTime
 from typer.testing import CliRunner
 
 from controller.config import list_recipes, load_recipe
-from controller.core.dosing.by_time import DosingByTime
 from controller.core.step import Core
 from hil_sim.campaign.draw import INVARIANTS, draw
 from hil_sim.campaign.runs import Campaign, run_all, run_one

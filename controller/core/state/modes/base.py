@@ -1,7 +1,9 @@
 """What the state machine asks of a mode."""
 
-from controller.core.messages import Answer, Command, Mode, Verdict
+from controller.core.messages import Answer, Command, FlushStatus, Mode, Verdict
 from controller.core.motion import Motion
+from controller.core.state.alarm_manager import AlarmManager
+from controller.core.state.alarms import Alarm
 from controller.core.state.line import Line
 from controller.core.state.packml import State
 
@@ -33,8 +35,9 @@ class OperatingMode:
         """Do the work of Starting, Unholding and Unsuspending."""
         return True
 
-    def execute(self) -> None:
-        """Do the work of Execute."""
+    def execute(self) -> State | None:
+        """Do the work of Execute. Return the state that the mode asks for, if any."""
+        return None
 
     def pause(self) -> bool:
         """Do the work of Holding, Suspending and Completing."""
@@ -44,6 +47,17 @@ class OperatingMode:
     def cancel(self) -> None:
         """Give up whatever the mode has begun, because the machine pauses or stops."""
 
+    def abandon(self) -> None:
+        """Forget what `cancel` has interrupted, because the machine will not resume."""
+
+    def start_refusal(self) -> str:
+        """Say why Start is not possible now, if it is not."""
+        task = self.busy_with()
+        return task and f"{task} has not ended"
+
+    def flush_status(self) -> FlushStatus | None:
+        return None
+
     def busy_with(self) -> str:
         """Name the task that must end before a Start or a change of mode or recipe, if any."""
         return ""
@@ -51,3 +65,12 @@ class OperatingMode:
     def move_by_hand(self, command: Command, state: State) -> Verdict:
         """Answer Jog, Home or Excite."""
         return Answer.INVALID_STATE, f"{command.action} needs Manual mode, in Idle or Execute"
+
+    def test_dose(self, share: float, state: State) -> Verdict:
+        return Answer.INVALID_STATE, "TestDose needs Prime mode, in Idle"
+
+    def _is_homed(self, alarms: AlarmManager) -> bool:
+        unhomed = [axis.name for axis in self._motion.axes.driven if not axis.homed]
+        for name in unhomed:
+            alarms.raise_alarm(Alarm.NotHomed, name)
+        return not unhomed

@@ -28,8 +28,9 @@ class Manual(OperatingMode):
         else:
             self._jog.advance()
 
-    def execute(self) -> None:
+    def execute(self) -> State | None:
         self.idle()
+        return None
 
     def cancel(self) -> None:
         self.excitation.cancel()
