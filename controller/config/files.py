@@ -11,9 +11,9 @@ from controller.config.eds import read_description, standard_part
 from controller.config.errors import ConfigError, show_value, suggest
 from controller.config.feed_linkages import feed_linkages
 from controller.config.machine_file import MachineFile
-from controller.config.reading import merge_tables, read_file, read_table, read_whole, refuse_newer
+from controller.config.reading import read_file, read_table, read_whole, refuse_newer
 from controller.config.recipe_file import RecipeFile, recipe_table
-from controller.config.sections.wiring import in_the_overrides_form
+from controller.config.sections.wiring_overrides import with_overrides
 from controller.config.shipped import shipped_dir
 from controller.config.spelling import fold
 from controller.config.text import TOML_FILES, read_toml
@@ -65,7 +65,7 @@ def read_machine_file(path: Path, overrides: Mapping[str, Any] | None = None) ->
 
 def machine_table(path: Path, overrides: Mapping[str, Any]) -> dict[str, Any]:
     """Return the table of a machine file, with the overrides merged into it."""
-    return merge_tables(in_the_overrides_form(read_toml(path), overrides), overrides)
+    return with_overrides(read_toml(path), overrides)
 
 
 def _descriptions(file: MachineFile, path: Path) -> dict[str, Description]:

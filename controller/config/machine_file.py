@@ -23,7 +23,14 @@ from controller.config.sections.opcua import OpcuaTable
 from controller.config.sections.port import PortTable
 from controller.config.sections.records import RecordsTable
 from controller.config.sections.tolerance import ToleranceTable
-from controller.config.sections.wiring import PinTable, WiringTable, signal_conflicts, to_wiring
+from controller.config.sections.wiring import (
+    EJECTOR_PASS,
+    PinTable,
+    WiringTable,
+    equipment_conflicts,
+    signal_conflicts,
+    to_wiring,
+)
 from controller.config.spelling import fold
 from controller.description import Description
 from controller.machine import Machine
@@ -73,7 +80,7 @@ class MachineFile(VersionedFile):
     io: dict[str, NodeTable] = Field(default_factory=dict, max_length=32)
     """One table for each CiA 401 I/O module, under a name of your choice."""
     signal: dict[str, PinTable] = Field(default_factory=dict)
-    """Where each valve and each input is wired."""
+    """Where each valve, input, flow meter and the ejector is wired."""
     wiring: WiringTable | None = None
     """In place of `signal`: the valves on one drive, and the inputs on the belt's."""
     records: RecordsTable = Field(default_factory=lambda: RecordsTable.model_validate({}))
@@ -87,6 +94,18 @@ class MachineFile(VersionedFile):
             yield from self._node_conflicts()
             yield from self._port_conflicts()
         yield from self._signal_conflicts()
+        yield from self._equipment_conflicts()
+
+    def _equipment_conflicts(self) -> Conflicts:
+        by_meter = self.dosing.method == "meter"
+        yield from equipment_conflicts(self.signal, by_meter, self.ejector is not None)
+        for name, pin in self.signal.items():
+            on_belt = fold(name) == EJECTOR_PASS and fold(pin.node) == "belt"
+            if on_belt and self.belt.control == "followed":
+                yield (
+                    f"signal.{name}.node",
+                    "the line owns this drive, and its outputs. Use a joint or an I/O module",
+                )
 
     def _signal_conflicts(self) -> Conflicts:
         if self.wiring and self.signal:
@@ -211,7 +230,7 @@ class MachineFile(VersionedFile):
             modules=modules,
             tolerances=self.tolerance.to_si(),
             dosing=self.dosing.to_si(),
-            ejector=self.ejector.to_si() if self.ejector and wiring.ejector else None,
+            ejector=self.ejector.to_si() if self.ejector else None,
             prime_steps=self.prime.to_si(),
             clean_steps=self.clean.to_si(),
         )

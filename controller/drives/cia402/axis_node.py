@@ -178,13 +178,13 @@ class AxisNode(Node):
             and status.value == self._stepped_status
             and not status.pending
         ):
-            self._follow(setpoint, self._outputs(setpoints.valves), out)
+            self._follow(setpoint, self._outputs(setpoints, True), out)
         elif self.started and self.duty.driven:
-            self._write_in_transition(now, setpoint, setpoints.valves, out)
+            self._write_in_transition(now, setpoint, setpoints, out)
 
-    def _outputs(self, valves: int) -> int:
+    def _outputs(self, setpoints: Setpoints, allowed: bool) -> int:
         brake = _BRAKE_OUTPUT if self._power.release_brake else 0
-        return brake if self.valves is None else brake | self.valves.command(valves)
+        return brake | self._command(setpoints, allowed) if self.outputs else brake
 
     def _follow(self, setpoint: AxisSetpoint, outputs: int, out: Outbox) -> None:
         velocity = setpoint.velocity
@@ -198,7 +198,7 @@ class AxisNode(Node):
             self.stop(out)
 
     def _write_in_transition(
-        self, now: float, setpoint: AxisSetpoint, valves: int, out: Outbox
+        self, now: float, setpoint: AxisSetpoint, setpoints: Setpoints, out: Outbox
     ) -> None:
         samples, power = self.samples, self._power
         status = self._stepped_status = samples.status.value
@@ -214,9 +214,10 @@ class AxisNode(Node):
         if power.lacks_following_bit:
             self._tell(Finding(features.FOLLOWING_BIT.name, features.FOLLOWING_BIT.without))
         self._begin_transfer(status)
-        if power.state is _FAULT and self.valves is not None:
-            self.valves.excuse()
-        outputs = self._outputs(valves if self.online and power.state is not _FAULT else 0)
+        if power.state is _FAULT:
+            for each in self.outputs:
+                each.excuse()
+        outputs = self._outputs(setpoints, self.online and power.state is not _FAULT)
         # The core's setpoints count only once it has been told that the drive follows them.
         if followed and power.state is _ENABLED:
             self._follow(setpoint, outputs, out)
@@ -266,7 +267,7 @@ class AxisNode(Node):
             self.probe.unanswered += 1
         if self._polls_position and self.started:
             sent.append(request_frame(self.duty.node_id, Request(o.ENCODER_POSITION)))
-        if self.inputs is not None or self.valves is not None:
+        if self.inputs is not None or self.outputs:
             Node.after_sync(self, now, sent)
 
     def forget_syncs(self) -> None:

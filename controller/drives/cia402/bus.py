@@ -14,6 +14,7 @@ from controller.drives.cia402.samples import CONFIRMATIONS
 from controller.drives.cia402.stream import OpenStream
 from controller.drives.cia402.traffic import Traffic
 from controller.drives.interface import PROBLEM_SEPARATOR, Feedback, Setpoints
+from controller.drives.pulses import PulseTotals
 from controller.machine import HEARTBEATS_PER_WATCHDOG, Loop, Port
 
 _SYNC: Final[Frame] = (SYNC, b"")
@@ -22,11 +23,18 @@ _PING_TIMEOUT: Final = 0.03  # s
 
 
 class Bus:
-    def __init__(self, port: Port, loop: Loop, duties: list[Duty], open_stream: OpenStream) -> None:
+    def __init__(
+        self,
+        port: Port,
+        loop: Loop,
+        duties: list[Duty],
+        open_stream: OpenStream,
+        pulses: PulseTotals,
+    ) -> None:
         self._port = port
         self._can = CanPort(port, open_stream, loop.period)
         self.tally = self._can.tally
-        self._traffic = traffic = Traffic(port, self.tally)
+        self._traffic = traffic = Traffic(port, self.tally, pulses)
         self.nodes = [
             Node(duty, traffic) if duty.axis is None else AxisNode(duty, duty.axis, traffic)
             for duty in duties

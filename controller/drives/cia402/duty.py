@@ -23,23 +23,26 @@ class Duty:
     index: int = -1  # of the axis in `Machine.axes`
     driven: bool = False  # False for a module, and for a belt that the line drives
     probed: Pin | None = None  # the bottle sensor, if it is also wired to this drive's touch probe
+    ejector: Pin | None = None
+    meters: tuple[tuple[int, Pin], ...] = ()  # each with its nozzle
 
     @property
-    def valve_mask(self) -> int:
-        return sum(1 << pin.bit for _, pin in self.valves)
+    def outputs(self) -> list[Pin]:
+        """The valves and the ejector. All of them must go off when we fall silent."""
+        return [pin for _, pin in self.valves] + ([self.ejector] if self.ejector else [])
 
     @property
     def output_mask(self) -> int:
         """The digital outputs that are ours to switch."""
         brake = self.driven and self.axis is not None and self.axis.drive.brake == "output"
-        return self.valve_mask | (BRAKE_OUTPUT if brake else 0)
+        return sum(1 << pin.bit for pin in self.outputs) | (BRAKE_OUTPUT if brake else 0)
 
     @property
     def idle_outputs(self) -> int:
-        """The levels of the outputs that shut the valves and set the brake."""
+        """The levels of the outputs that shut the valves, divert bottles and set the brake."""
         brake = self.driven and self.axis is not None and self.axis.drive.brake_inverted
-        valves = sum(pin.active_low << pin.bit for _, pin in self.valves)
-        return valves | (BRAKE_OUTPUT if brake else 0)
+        levels = sum(pin.active_low << pin.bit for pin in self.outputs)
+        return levels | (BRAKE_OUTPUT if brake else 0)
 
 
 def duties(machine: Machine) -> list[Duty]:
@@ -51,7 +54,9 @@ def duties(machine: Machine) -> list[Duty]:
         axis = machine.axes[index] if index >= 0 else None
         driven = axis is not None and (index != BELT or machine.belt.driven)
         # The outputs of a drive that the line owns are not ours. `check` refuses valves there.
-        valves = enumerate(machine.wiring.valves) if driven or axis is None else iter(())
+        ours = driven or axis is None
+        valves = enumerate(machine.wiring.valves if ours else ())
+        ejector, meters = machine.wiring.ejector, enumerate(machine.wiring.meters)
         return Duty(
             name=name,
             place=f"{group}.{name}",
@@ -67,6 +72,8 @@ def duties(machine: Machine) -> list[Duty]:
             index=index,
             driven=driven,
             probed=sensor if index == BELT else None,
+            ejector=ejector if ours and ejector and ejector.node == name else None,
+            meters=tuple((nozzle, pin) for nozzle, pin in meters if pin.node == name),
         )
 
     axes = [

@@ -87,10 +87,18 @@ INPUT_PINS: Final = _feature(
 OUTPUT_PINS: Final = _feature(
     "outputs",
     Need.ESSENTIAL,
-    "Switch the valves or the brake that are wired to it",
+    "Switch the valves, the ejector or the brake that are wired to it",
     Way((o.OUTPUTS,)),
     Way((o.OUTPUT_BYTE,)),
     without="it cannot switch the outputs that are wired to it",
+)
+COUNTERS: Final = _feature(
+    "counters",
+    Need.ESSENTIAL,
+    "Count the pulses of the flow meters that are wired to it",
+    Way((o.COUNTER_16,)),
+    Way((o.COUNTER_32,)),
+    without="it cannot report the counts of the flow meters that are wired to it",
 )
 
 TORQUE_LIMIT: Final = _feature(

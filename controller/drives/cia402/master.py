@@ -10,6 +10,7 @@ from controller.drives.cia402.edges import EdgeTimer
 from controller.drives.cia402.port import open_device
 from controller.drives.cia402.stream import OpenStream
 from controller.drives.interface import PROBLEM_SEPARATOR, Feedback, LinkState, Setpoints
+from controller.drives.pulses import PulseTotals
 from controller.machine import BELT, Machine
 
 _UP: Final = LinkState.UP
@@ -22,14 +23,18 @@ class Cia402Drives:
         self._period = machine.loop.period
         every_duty = duties(machine)
         by_port = {p: [duty for duty in every_duty if duty.port == p.name] for p in machine.ports}
+        self._pulses = PulseTotals(len(machine.wiring.meters))
         self._buses = [
-            Bus(port, machine.loop, on_port, open_stream)
+            Bus(port, machine.loop, on_port, open_stream, self._pulses)
             for port, on_port in by_port.items()
             if on_port
         ]
         self._nodes = nodes = [node for bus in self._buses for node in bus.nodes]
         self._valve_nodes = [node for node in nodes if node.duty.valves]
+        self._ejector_node = next((node for node in nodes if node.duty.ejector), None)
+        self._meter_nodes = [node for node in nodes if node.duty.meters]
         self._input_nodes = [node for node in nodes if node.duty.inputs]
+        self._has_eject_sensor = machine.wiring.has("eject_sensor")
         belts = (node for node in nodes if isinstance(node, AxisNode) and node.duty.index == BELT)
         self._belt = next(belts, None)
         node_of = {pin.signal: node for node in nodes for pin in node.duty.inputs}
@@ -61,6 +66,9 @@ class Cia402Drives:
         self._report_edge(feedback)
         self._report_beams(feedback)
         self._report_valves(feedback)
+        self._report_ejector(feedback)
+        if self._meter_nodes:
+            self._report_meters(feedback)
         if online:
             feedback.link, feedback.link_problem, feedback.inputs_valid = _UP, "", True
         else:
@@ -102,6 +110,25 @@ class Cia402Drives:
                 problem, valves.interruption = f"{node.name} {valves.interruption}", ""
         feedback.valves_confirmed_at = confirmed_at if self._valve_nodes else -1.0
         feedback.valve_problem, feedback.valves_may_be_open = problem, unsure
+
+    def _report_ejector(self, feedback: Feedback) -> None:
+        node = self._ejector_node
+        feedback.has_ejector, feedback.has_eject_sensor = node is not None, self._has_eject_sensor
+        if node is not None and node.online:
+            ejector = node.ejector
+            if ejector is not None and ejector.interruption and not feedback.valve_problem:
+                feedback.valve_problem = f"{node.name} {ejector.interruption}"
+                ejector.interruption = ""
+
+    def _report_meters(self, feedback: Feedback) -> None:
+        feedback.pulses = self._pulses.report()
+        oldest = math.inf
+        for node in self._meter_nodes:
+            if not node.online:
+                return
+            for meters in node.meters:
+                oldest = min(oldest, meters.sampled_at)
+        feedback.pulses_at = oldest
 
     def _report_trouble(self, feedback: Feedback) -> None:
         feedback.inputs_valid = all(node.online for node in self._input_nodes)

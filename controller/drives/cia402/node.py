@@ -1,4 +1,4 @@
-"""One device as the master sees it: its set-up, its supervision, and its inputs and valves.
+"""One device as the master sees it: its set-up, its supervision, and the signals wired to it.
 
 This class alone runs an I/O module. `AxisNode` adds what drives and encoders need.
 """
@@ -11,19 +11,21 @@ from controller.drives.cia402.commands import Outbox
 from controller.drives.cia402.duty import Duty
 from controller.drives.cia402.frames import BOOT_UP, OPERATIONAL, STOPPED, Frame
 from controller.drives.cia402.inputs import Inputs, input_entry
+from controller.drives.cia402.meters import Meters
 from controller.drives.cia402.pdos import Pdo
 from controller.drives.cia402.plan import Finding, Plan
 from controller.drives.cia402.samples import CONFIRMATIONS
 from controller.drives.cia402.sdo import Procedure, Request, SdoClient, request_frame, value_read
 from controller.drives.cia402.setup import SetUp
 from controller.drives.cia402.traffic import Handler, Route, Traffic
-from controller.drives.cia402.valves import Valves
+from controller.drives.cia402.valves import Ejector, Valves
 from controller.drives.interface import PROBLEM_SEPARATOR, Feedback, Setpoints
 from controller.machine import HEARTBEATS_PER_WATCHDOG
 
 _START_ALLOWANCE: Final = 1.0  # s from NMT start to the first samples
 _NMT_TICKS: Final = 8  # between repeats of an NMT command, which has no answer
 _GUARD_TOGGLE: Final = 0x80
+_REBOOTED: Final = "has rebooted; check its supply"
 
 
 class Node:
@@ -36,14 +38,17 @@ class Node:
         self.started = self.online = self.silent = False
         self.problem = ""
         self.failed_in_set_up = False
-        self.valves_failed = False  # The problem is a valve command that did not arrive.
+        self.valves_failed = False  # The problem is an output command that did not arrive.
         self.forcing_ticks = 0  # until a failed node's watchdog has surely shut its valves
         self.notices: list[str] = []  # what it gives up; whoever reads these removes them
         # An earlier daemon may have left its watchdog running, so it hears us during set-up too.
-        watches_us = duty.driven or bool(duty.valves)
+        watches_us = duty.driven or bool(duty.outputs)
         self.plan = Plan("io", lifeline=frames.heartbeat(duty.host_id) if watches_us else None)
         self.inputs: Inputs | None = None
         self.valves: Valves | None = None
+        self.ejector: Valves | None = None
+        self.outputs: list[Valves] = []  # those of the two that it has, the valves first
+        self.meters: list[Meters] = []
         self.sdo = SdoClient(duty.node_id, loop.period)
         self._traffic = traffic
         self._watchdog_ticks = round(loop.watchdog / loop.period)
@@ -92,8 +97,15 @@ class Node:
 
     def _start(self, plan: Plan) -> None:
         """Make ready for the frames that this plan has arranged."""
-        duty = self.duty
-        self.valves = Valves(duty, plan, self._traffic) if duty.valves else None
+        duty, traffic = self.duty, self._traffic
+        self.valves = Valves(duty, duty.valves, plan, traffic) if duty.valves else None
+        self.ejector = Ejector(duty, ((0, duty.ejector),), plan, traffic) if duty.ejector else None
+        self.outputs = [each for each in (self.valves, self.ejector) if each is not None]
+        self.meters = []
+        for part in plan.tpdos:
+            if plan.counter and any(entry.name == plan.counter.name for entry in part.entries):
+                self.meters.append(Meters(duty, plan.counter, part, traffic))
+                self._listen(part, self.meters[-1].on_frame)
         pdo = plan.pdo_with(*(input_entry(pin, plan.profile == "drive")[0] for pin in duty.inputs))
         if pdo is not None:
             self.inputs = Inputs(duty.inputs, pdo, self._traffic)
@@ -114,13 +126,18 @@ class Node:
             if self.valves is not None and self.valves.may_be_open:
                 self.forcing_ticks = self._watchdog_ticks + CONFIRMATIONS
                 self.valves.command(0)
-        self.online = False
+        self._set_online(False)
         self.sdo.cancel()
+
+    def _set_online(self, online: bool) -> None:
+        self.online = online
+        for meters in self.meters:
+            meters.counting = online
 
     @property
     def withholds_lifeline(self) -> bool:
         """Whether we let its watchdog run out on purpose, so that it shuts its valves itself."""
-        return self.started and bool(self.problem) and self.valves is not None
+        return self.started and bool(self.problem) and bool(self.outputs)
 
     @property
     def answers_sync(self) -> bool:
@@ -129,16 +146,22 @@ class Node:
     @property
     def answered(self) -> bool:
         """Whether this read has brought an answer to a SYNC."""
-        return self.inputs is not None and bool(self.inputs.arrived)
+        counted = any(meters.arrived for meters in self.meters)
+        return counted or (self.inputs is not None and bool(self.inputs.arrived))
 
     def _unanswered(self) -> int:
         """The number of SYNCs since all its PDOs last came."""
-        return 0 if self.inputs is None else self.inputs.unanswered
+        missing = 0 if self.inputs is None else self.inputs.unanswered
+        for meters in self.meters:
+            if meters.unanswered > missing:
+                missing = meters.unanswered
+        return missing
 
     def _ready(self, overdue: bool) -> bool:
         """Whether a node that was started has reported all that the core needs."""
-        if self.inputs is not None:
-            return self.inputs.known
+        if self.inputs is not None or self.meters:
+            counted = all(meters.known for meters in self.meters)
+            return counted and (self.inputs is None or self.inputs.known)
         return self._nmt_state == OPERATIONAL or not self.plan.reports_state
 
     def _on_heartbeat(self, data: bytes) -> None:
@@ -148,15 +171,19 @@ class Node:
         # The boot-up message comes only once, so it is remembered while the node does not answer.
         if self._nmt_state != BOOT_UP or self._unanswered() <= CONFIRMATIONS:
             self._nmt_state = state
+        # A module may start by itself and go on sending. Its new counts must not pass for flow.
+        if state == BOOT_UP and self.meters and self.online and not self._traffic.port.is_uart:
+            self.fail(_REBOOTED)
 
     def _on_emergency(self, data: bytes) -> None:
-        if self.valves is not None and self.valves.may_be_open and any(data[:2]):
-            code = int.from_bytes(data[:2], "little")
-            self.valves.interrupt(f"reported error 0x{code:04X} while the valves were open")
+        if code := int.from_bytes(data[:2], "little"):
+            for outputs in self.outputs:
+                outputs.on_error(code)
 
     def _on_sdo(self, data: bytes) -> None:
-        if self.valves is not None and self.online and (found := value_read(data)):
-            self.valves.on_value(*found)
+        if self.outputs and self.online and (found := value_read(data)):
+            for outputs in self.outputs:
+                outputs.on_value(*found)
         self.sdo.on_reply(data)
 
     def expect_heartbeat(self) -> None:
@@ -172,8 +199,11 @@ class Node:
         if self.online:
             if self._unanswered() > CONFIRMATIONS or self._odd_heartbeats:
                 self._check_answers()
-            if self.valves is not None:
-                self._check_valves(self.valves)
+            for outputs in self.outputs:
+                self._check_outputs(outputs)
+            for meters in self.meters:
+                if meters.jumped:
+                    self.fail("has a counter that jumped; check its supply and its meters' bits")
         else:
             self._supervise_offline()
         if self.inputs is not None and self.online:
@@ -186,7 +216,8 @@ class Node:
         elif self.started and not self.problem:
             overdue = self._ticks * self.duty.loop.period > _START_ALLOWANCE
             if self._ready(overdue):
-                self.online, self._nmt_state = True, OPERATIONAL
+                self._set_online(True)
+                self._nmt_state = OPERATIONAL
                 self._missed_heartbeats = self._odd_heartbeats = 0
             elif overdue:
                 self.fail("is set up, but does not answer SYNC with all its PDOs")
@@ -199,7 +230,7 @@ class Node:
         else:
             left_operation = self._odd_heartbeats > self._traffic.port.is_uart
         if left_operation and self._nmt_state == BOOT_UP:
-            self.fail("has rebooted; check its supply")
+            self.fail(_REBOOTED)
         elif left_operation or missing >= self._silent_ticks():
             self._fail_as_silent(f"sends no usable samples (NMT state {self._nmt_state})")
 
@@ -215,10 +246,11 @@ class Node:
         age = min(age, self._watchdog_ticks // HEARTBEATS_PER_WATCHDOG)
         return max(CONFIRMATIONS + 1, self._watchdog_ticks - age - 1)
 
-    def _check_valves(self, valves: Valves) -> None:
-        unanswered = valves.waited - self._traffic.latency > self._watchdog_ticks
-        if valves.failure or unanswered:
-            self._fail_as_silent(valves.failure or "does not confirm the state of its valves")
+    def _check_outputs(self, outputs: Valves) -> None:
+        unanswered = outputs.waited - self._traffic.latency > self._watchdog_ticks
+        if outputs.failure or unanswered:
+            what = "valves" if outputs is self.valves else "ejector"
+            self._fail_as_silent(outputs.failure or f"does not confirm the state of its {what}")
             self.valves_failed = not self.silent
 
     def _fail_as_silent(self, otherwise: str) -> None:
@@ -229,8 +261,15 @@ class Node:
 
     def write(self, now: float, setpoints: Setpoints, out: Outbox) -> None:
         """Add the frames that go before the SYNC."""
-        if self.started and self.valves is not None:
-            self._send_outputs(self.valves.command(setpoints.valves if self.online else 0), out)
+        if self.started and self.outputs:
+            self._send_outputs(self._command(setpoints, self.online), out)
+
+    def _command(self, setpoints: Setpoints, allowed: bool) -> int:
+        """Returns a word with a bit for each pin that is to be active."""
+        pins = 0 if self.valves is None else self.valves.command(setpoints.valves if allowed else 0)
+        if self.ejector is not None:
+            pins |= self.ejector.command(1 if allowed and setpoints.ejector_pass else 0)
+        return pins
 
     def stop(self, out: Outbox) -> None:
         """Add the frames that stop it and shut its valves."""
@@ -246,8 +285,14 @@ class Node:
         """A SYNC is the last frame in `sent`. Add the reads that belong with it."""
         if self.inputs is not None:
             self.inputs.on_sync()
-        if self.valves is not None and self.online and (poll := self.valves.poll()):
-            sent.append(poll)
+        for meters in self.meters:
+            meters.on_sync()
+        # A node serves one read at a time. The valves go first, so the ejector never delays them.
+        may_read = True
+        for outputs in self.outputs:
+            if self.online and (poll := outputs.poll(may_read)):
+                sent.append(poll)
+                may_read = False
 
     def forget_syncs(self) -> None:
         """No answer is expected any more to the SYNCs that have been sent."""
@@ -275,7 +320,7 @@ class Node:
 
     def farewell(self) -> list[Frame]:
         """Spare a node at rest the error of a lost heartbeat. Any other keeps its watchdog."""
-        if not self.online or (self.valves is not None and self.valves.may_be_open):
+        if not self.online or any(outputs.may_be_open for outputs in self.outputs):
             return []
         watchdogs = (o.CONSUMER_HEARTBEAT, o.LIFE_TIME_FACTOR)
         entries = [entry for entry, _ in self.plan.settings if entry in watchdogs]

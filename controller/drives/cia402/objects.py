@@ -92,6 +92,9 @@ OUTPUT_POLARITY = Entry(0x6202, 1, "B", "output polarity")
 ERROR_MODE = Entry(0x6206, 1, "B", "error mode of the outputs")
 ERROR_VALUE = Entry(0x6207, 1, "B", "error value of the outputs")
 OUTPUT_FILTER = Entry(0x6208, 1, "B", "output filter mask")
+# The profile has no counters, so modules present them as analogue inputs, one in each sub-index.
+COUNTER_16 = Entry(0x6401, 1, "H", "16-bit counter")
+COUNTER_32 = Entry(0x6402, 1, "I", "32-bit counter")
 
 # CiA 406, encoders
 ENCODER_SETTINGS = Entry(0x6000, 0, "H", "operating parameters")

@@ -54,6 +54,7 @@ class Plan:
     position_range: int = 1 << 32  # counts, after which the position wraps
     polled_position: bool = False
     readback: bool = False  # Its outputs can be read.
+    counter: Entry | None = None  # the object that has the counts of its flow meters
 
     def pdo_with(self, *entries: Entry) -> Pdo | None:
         """The PDO that carries any of these."""

@@ -119,10 +119,10 @@ def _arrange_outputs(planner: Planner) -> None:
             holds and planner.rpdos.place(o.OUTPUTS) and planner.set(o.OUTPUTS, duty.idle_outputs)
         )
 
-    remedy = _TO_A_MODULE if duty.valves else 'Let the drive work its brake: brake = "drive"'
+    remedy = _TO_A_MODULE if duty.outputs else 'Let the drive work its brake: brake = "drive"'
     if planner.use(features.OUTPUT_PINS, attempt, features.OUTPUT_PINS.ways[:1], remedy):
         planner.insist(o.OUTPUT_MASK, duty.output_mask)
-        if duty.valves:
+        if duty.outputs:
             ways = features.OUTPUT_READBACK.ways[:1]
             readable = planner.abilities.readable(o.OUTPUTS)
             planner.plan.readback = bool(

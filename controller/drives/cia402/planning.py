@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from functools import lru_cache
+from itertools import groupby
 
 from controller.drives.cia402 import features
 from controller.drives.cia402 import objects as o
@@ -17,11 +18,12 @@ from controller.machine import Machine
 _PROFILES: dict[Profile, tuple[int, tuple[Entry, ...]]] = {
     "drive": (402, (o.STATUSWORD,)),
     "encoder": (406, (o.ENCODER_POSITION,)),
-    "io": (401, (o.OUTPUT_BYTE, o.INPUT_BYTE)),
+    "io": (401, (o.OUTPUT_BYTE, o.INPUT_BYTE, o.COUNTER_16, o.COUNTER_32)),
 }
 PROFILE_NAMES = {"drive": "CiA 402 drive", "encoder": "CiA 406 encoder", "io": "CiA 401 I/O module"}
 _SCALING_ON = 0x04  # of an encoder's operating parameters
 _ALL_PINS = 0xFF
+_PDO_BYTES = 8
 
 
 def find_profile(abilities: Abilities, likeliest: Profile = "drive") -> Profile | None:
@@ -92,14 +94,35 @@ def _plan_module(planner: Planner) -> None:
         )
         for entry in inputs:
             planner.insist(o.INPUT_POLARITY.at(entry.sub), 0)
-    if duty.valves:
+    if duty.meters:
+        _plan_counters(planner)
+    if duty.outputs:
         _plan_module_outputs(planner)
-    planner.communicate(watchdog=bool(duty.valves))
+    planner.communicate(watchdog=bool(duty.outputs))
+
+
+def _plan_counters(planner: Planner) -> None:
+    tpdos, numbers = planner.tpdos, sorted(pin.bit for _, pin in planner.duty.meters)
+    counters = (way.entries[0] for way in features.COUNTERS.ways)
+    ways = {Way(tuple(each.at(number + 1) for number in numbers)): each for each in counters}
+
+    def attempt(way: Way) -> bool:
+        # Neighbours go together, as they do in the profile's default mapping, which may be fixed.
+        in_a_pdo = _PDO_BYTES // way.entries[0].size
+        runs = groupby(way.entries, lambda entry: (entry.sub - 1) // in_a_pdo)
+        groups = [tuple(run) for _, run in runs]
+        return all(map(planner.abilities.has, way.entries)) and all(
+            tpdos.place(*group) or tpdos.adopt(*group) for group in groups
+        )
+
+    remedy = "Correct the meters' bits in [signal], or wire them to a module with counters"
+    if way := planner.use(features.COUNTERS, attempt, ways, remedy):
+        planner.plan.counter = ways[way]
 
 
 def _plan_module_outputs(planner: Planner) -> None:
     duty, rpdos = planner.duty, planner.rpdos
-    outputs = Way(tuple(pin_bytes(o.OUTPUT_BYTE, (pin.bit for _, pin in duty.valves))))
+    outputs = Way(tuple(pin_bytes(o.OUTPUT_BYTE, (pin.bit for pin in duty.outputs))))
     subs = [entry.sub for entry in outputs.entries]
     idle = [duty.idle_outputs >> 8 * (sub - 1) & _ALL_PINS for sub in subs]
 
@@ -107,7 +130,7 @@ def _plan_module_outputs(planner: Planner) -> None:
         placed = rpdos.place(*way.entries) or rpdos.adopt(*way.entries)
         return placed and planner.set_all(way.entries, idle)
 
-    remedy = "Correct the bits in [signal], or wire the valves to another module"
+    remedy = "Correct the bits in [signal], or wire the outputs to another module"
     if not planner.use(features.OUTPUT_PINS, attempt, [outputs], remedy):
         return
     for sub in subs:

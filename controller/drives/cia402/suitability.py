@@ -13,7 +13,7 @@ from controller.drives.cia402.plan import Finding, Plan, Profile
 from controller.drives.cia402.planning import find_profile, make_plan
 from controller.machine import BELT, Machine, Pin
 
-_MOST_PIN_BYTES = 32
+_MOST_SUBS = 32
 
 
 @dataclass(slots=True)
@@ -82,6 +82,8 @@ def _roles(
         valves=((0, Pin("valve_0", "", 0)),) if abilities.has(o.OUTPUT_BYTE) else (),
         inputs=(Pin("estop_ok", "", 0),) if abilities.has(o.INPUT_BYTE) else (),
     )
+    if not (module.valves or module.inputs):
+        module = replace(module, meters=((0, Pin("meter_0", "", 0)),))
     return {"io": [module]}
 
 
@@ -93,7 +95,8 @@ def _bare(duty: Duty, node_id: int) -> Duty:
     )
     nothing: dict[str, Any] = {"description": None, "probed": None, "preset": (), "valves": ()}
     axis = replace(duty.axis, drive=drive)
-    return replace(duty, axis=axis, node_id=node_id, driven=True, inputs=(), **nothing)
+    nothing |= {"inputs": (), "ejector": None}
+    return replace(duty, axis=axis, node_id=node_id, driven=True, **nothing)
 
 
 def _with_keys(duty: Duty, keys: Mapping[str, Any]) -> Duty:
@@ -112,7 +115,9 @@ def _abilities(result: Suitability, abilities: Abilities, plans: list[Plan]) -> 
         return ["position by SDO" if plans[0].polled_position else "position by PDO"]
     if result.profile == "io":
         arrays = (("inputs", o.INPUT_BYTE), ("outputs", o.OUTPUT_BYTE))
-        counts = ((name, _count_pins(abilities, first)) for name, first in arrays)
+        counts = [(name, 8 * _length(abilities, first)) for name, first in arrays]
+        counters = _length(abilities, o.COUNTER_16) or _length(abilities, o.COUNTER_32)
+        counts.append(("analogue inputs or counters", counters))
         return [f"{count} {name}" for name, count in counts if count]
     words = ["CSP" if plans[0].mode == o.CSP_MODE else "interpolated position"]
     lost = {finding.subject for finding in result.losses}
@@ -134,8 +139,8 @@ def _abilities(result: Suitability, abilities: Abilities, plans: list[Plan]) -> 
     return words
 
 
-def _count_pins(abilities: Abilities, first: o.Entry) -> int:
+def _length(abilities: Abilities, first: o.Entry) -> int:
     length = 0
-    while length < _MOST_PIN_BYTES and abilities.confirmed(first.at(length + 1)):
+    while length < _MOST_SUBS and abilities.confirmed(first.at(length + 1)):
         length += 1
-    return 8 * length
+    return length

@@ -4,6 +4,7 @@ from collections import deque
 from collections.abc import Callable
 
 from controller.drives.cia402.frames import Tally
+from controller.drives.pulses import PulseTotals
 from controller.machine import Port
 
 Handler = Callable[[bytes], None]
@@ -18,9 +19,10 @@ class Route:
 
 
 class Traffic:
-    def __init__(self, port: Port, tally: Tally) -> None:
+    def __init__(self, port: Port, tally: Tally, pulses: PulseTotals) -> None:
         self.port = port
         self.tally = tally
+        self.pulses = pulses  # All ports add to the same totals.
         self.routes: dict[int, Route] = {}  # by CAN id
         self.latency = 0  # ticks beyond the first that an answer usually takes
         self._sync_times = deque([-1.0], maxlen=256)  # tick times, the newest last

@@ -1,4 +1,4 @@
-"""The valves that are wired to one node, and the proof that each command reached them."""
+"""The valves and the ejector on one node, and the proof that each command reached them."""
 
 from typing import Final
 
@@ -9,12 +9,14 @@ from controller.drives.cia402.plan import Plan
 from controller.drives.cia402.planning import pin_bytes
 from controller.drives.cia402.sdo import Request, request_frame
 from controller.drives.cia402.traffic import Traffic
+from controller.machine import Pin
 
 _POLL_PERIOD: Final = 0.01  # s between reads of outputs that are open and confirmed
 _CONFIRMATIONS: Final = 3  # ticks with a right answer, after which a switching is settled
 _WRONG_TIME: Final = 0.016  # s of wrong answers in a row, after which a command has failed
 _LEAST_WRONG: Final = 5  # answers
 _WATCHDOG_RISK: Final = 0.8  # of the watchdog time; the node's watchdog may act after this silence
+_HEARTBEAT_LOST: Final = 0x8130
 
 
 class Valves:
@@ -25,14 +27,18 @@ class Valves:
     Its answer then counts as right if the adapter has refused nothing.
     """
 
-    def __init__(self, duty: Duty, plan: Plan, traffic: Traffic) -> None:
+    def __init__(
+        self, duty: Duty, wired: tuple[tuple[int, Pin], ...], plan: Plan, traffic: Traffic
+    ) -> None:
+        """Each pin in `wired` comes with its bit in the word that `command` takes."""
         self.confirmed_at = -1.0  # the latest tick whose command is known to have been in force
         self.failure = ""  # A command does not arrive.
         self.interruption = ""  # Open valves were shut for a while. Whoever reads this clears it.
         self.waited = 0  # ticks since the oldest read that has no answer
         self._duty, self._traffic, self._readback = duty, traffic, plan.readback
-        self._mask, self._idle = duty.valve_mask, duty.idle_outputs
-        objects = pin_bytes(o.OUTPUT_BYTE, (pin.bit for _, pin in duty.valves))
+        self._wired = wired
+        self._mask, self._idle = sum(1 << pin.bit for _, pin in wired), duty.idle_outputs
+        objects = pin_bytes(o.OUTPUT_BYTE, (pin.bit for _, pin in wired))
         # Each object that is read comes with the number of the first pin in it.
         self._objects = [(entry, 8 * (entry.sub - 1)) for entry in objects]
         if plan.profile == "drive":
@@ -59,7 +65,7 @@ class Valves:
         self._held_shut = self._held_shut and valves != 0
         valves = 0 if self._held_shut else valves
         if valves != self._valves:
-            pins = sum(1 << pin.bit for nozzle, pin in self._duty.valves if valves >> nozzle & 1)
+            pins = sum(1 << pin.bit for nozzle, pin in self._wired if valves >> nozzle & 1)
             changed, self._valves, self._pins = pins ^ self._pins, valves, pins
             if changed or pins:
                 self._to_confirm = _CONFIRMATIONS
@@ -69,7 +75,21 @@ class Valves:
                     self._turn = turn
         return self._pins
 
-    def interrupt(self, cause: str) -> None:
+    def on_error(self, code: int) -> None:
+        """The module has reported an error, which switches its outputs off."""
+        if self.may_be_open:
+            self._interrupt(f"reported error 0x{code:04X} while the valves were open")
+
+    def _on_long_silence(self) -> None:
+        self._interrupt("was silent for so long that its watchdog may have shut the valves")
+
+    def _on_dropout(self) -> None:
+        self._interrupt("switched the valves off for a moment, unasked")
+
+    def _task(self) -> str:
+        return "open the valves" if self._pins else "shut the valves"
+
+    def _interrupt(self, cause: str) -> None:
         """The valves must not open again by themselves, so they stay shut until asked to shut."""
         self.interruption, self._held_shut = cause, True
 
@@ -77,8 +97,8 @@ class Valves:
         """The drive has a fault, which has its own alarm and switches its outputs off."""
         self._dropouts = 0
 
-    def poll(self) -> Frame | None:
-        """Call after each SYNC. It returns the read to send, if one is due."""
+    def poll(self, may_read: bool) -> Frame | None:
+        """Call after each SYNC. It returns the read to send, if one is due and is allowed."""
         traffic = self._traffic
         self._refused_ago = 0 if traffic.tally.refused != self._refused else self._refused_ago + 1
         self._refused = traffic.tally.refused
@@ -87,7 +107,7 @@ class Valves:
             return None
         self._since_poll += 1
         urgent = self._to_confirm or self._wrong or self.waited > traffic.latency
-        if not urgent and self._since_poll < self._poll_ticks:
+        if not may_read or (not urgent and self._since_poll < self._poll_ticks):
             self.waited += self.waited > 0
             return None
         if not (urgent or self.waited):
@@ -101,7 +121,7 @@ class Valves:
         if key != entry.key:
             return
         if self.waited >= self._risky_wait and self._pins:
-            self.interrupt("was silent for so long that its watchdog may have shut the valves")
+            self._on_long_silence()
         self.waited = 0
         if self._readback:
             ours = self._mask >> first & 256**entry.size - 1
@@ -117,7 +137,7 @@ class Valves:
     def _take_right_answer(self) -> None:
         # On a UART, one wrong answer may be no more than a changed digit.
         if self._dropouts > self._traffic.port.is_uart:
-            self.interrupt("switched the valves off for a moment, unasked")
+            self._on_dropout()
         self._wrong = self._dropouts = 0
         answered = self._traffic.sync_time(self._traffic.latency)
         if self._to_confirm and answered > self.confirmed_at:
@@ -129,12 +149,34 @@ class Valves:
         if self._readback and self._pins and self._to_confirm < _CONFIRMATIONS:
             self._dropouts += 1
         if self._wrong >= self._most_wrong + self._traffic.latency:
-            verb = "open" if self._pins else "shut"
             cause = "its outputs read back otherwise" if self._readback else "frames are refused"
-            self.failure = f"did not {verb} the valves: {cause}"
+            self.failure = f"did not {self._task()}: {cause}"
 
     def report(self) -> float:
         """Call after each read. It returns `confirmed_at`, which is fresh while all are shut."""
         if not (self._pins or self._to_confirm):
             self.confirmed_at = self._traffic.sync_time(self._traffic.latency)
         return self.confirmed_at
+
+
+class Ejector(Valves):
+    """`ejector_pass` is proved like a valve, which is open while bottles may pass.
+
+    It is not held off after an interruption, as that would only divert more good bottles.
+    """
+
+    def on_error(self, code: int) -> None:
+        # Our own silence stops the drives too, and has their alarm. To divert is then right.
+        if self._pins and code != _HEARTBEAT_LOST:
+            self.interruption = f"reported error 0x{code:04X} while the ejector let bottles pass"
+        if self._pins:
+            self._to_confirm, self._dropouts = _CONFIRMATIONS, 0
+
+    def _on_long_silence(self) -> None:
+        """Only an error or a wrong answer counts, as the output is on for most of the time."""
+
+    def _on_dropout(self) -> None:
+        self.interruption = "switched ejector_pass off for a moment, unasked"
+
+    def _task(self) -> str:
+        return "switch ejector_pass on" if self._pins else "switch ejector_pass off"

@@ -60,6 +60,7 @@ SUPPORTED_MODES: Final = 0x6502_00
 INPUT_BYTES, INPUT_POLARITY = 0x6000_00, 0x6002_00
 OUTPUT_BYTES, OUTPUT_POLARITY, OUTPUT_FILTER = 0x6200_00, 0x6202_00, 0x6208_00
 ERROR_MODE, ERROR_VALUE = 0x6206_00, 0x6207_00
+COUNTERS_16, COUNTERS_32 = 0x6401_00, 0x6402_00  # These have one counter in each sub-index.
 
 ENCODER_SETTINGS, SCALED_RANGE, ENCODER_POSITION = 0x6000_00, 0x6002_00, 0x6004_00
 STEPS_PER_TURN, TURNS = 0x6501_00, 0x6502_00
@@ -162,7 +163,7 @@ def own_drive(node_id: int) -> Dictionary:
     return {each.key: each for each in objects}
 
 
-def own_module(node_id: int, length: int) -> Dictionary:
+def own_module(node_id: int, length: int, counters: int = 0) -> Dictionary:
     """The I/O module of a table that names no `eds`. It has `length` bytes of pins each way."""
     arrays = ((INPUT_BYTES, "rp"), (OUTPUT_BYTES, "rwp"), (ERROR_MODE, "rw"), (ERROR_VALUE, "rw"))
     objects = [
@@ -171,5 +172,8 @@ def own_module(node_id: int, length: int) -> Dictionary:
         *_pdos(TPDO_PARAMETERS, 0x180 + node_id, INPUT_BYTES + 1 << 8 | 8),
         *(_object(key, "B", "r", length) for key, _ in arrays),
         *(_object(key + n + 1, "B", access) for key, access in arrays for n in range(length)),
+        *(_object(COUNTERS_16 + n + 1, "h", "rp") for n in range(counters)),
     ]
+    if counters:
+        objects.append(_object(COUNTERS_16, "B", "r", counters))
     return {each.key: each for each in objects}

@@ -1,4 +1,4 @@
-"""An emulated CiA 401 module with digital inputs and outputs."""
+"""An emulated CiA 401 module with digital inputs and outputs, and pulse counters."""
 
 from controller.drives.cia402.duty import Duty
 from hil_sim.drives.cabinet import Terminals
@@ -15,6 +15,14 @@ class Module(Device):
         self._inputs = [sub for sub in range(1, 255) if od.INPUT_BYTES + sub in objects]
         self._outputs = [sub for sub in range(1, 255) if od.OUTPUT_BYTES + sub in objects]
         self._error = 0
+        # Each counter's object comes with its number, its range, and its lowest value.
+        self._counters: list[tuple[int, int, int, int]] = []
+        for _, pin in duty.meters:
+            for key in (od.COUNTERS_16 + pin.bit + 1, od.COUNTERS_32 + pin.bit + 1):
+                if key in objects:
+                    span = 1 << 8 * objects[key].size
+                    self._counters.append((key, pin.bit, span, -span // 2 * objects[key].signed))
+        self._counted: dict[int, int] = {}  # the pulses that `values` shows
         for sub in self._outputs:
             idle = duty.idle_outputs >> 8 * (sub - 1) & 0xFF
             self.default(od.OUTPUT_FILTER + sub, 0xFF)
@@ -28,6 +36,9 @@ class Module(Device):
     def power_up(self) -> None:
         super().power_up()
         self._error = 0
+        self._counted = {}
+        for counter in self._terminals.pulses:
+            self._terminals.pulses[counter] = 0
         self._switch()
 
     def leave_operation(self) -> None:
@@ -78,3 +89,8 @@ class Module(Device):
         for sub in () if self.frozen else self._inputs:
             byte = levels >> 8 * (sub - 1) & 0xFF
             values[od.INPUT_BYTES + sub] = byte ^ values[od.INPUT_POLARITY + sub]
+        pulses = self._terminals.pulses
+        if pulses != self._counted and not self.frozen:
+            self._counted = pulses.copy()
+            for key, counter, span, lowest in self._counters:
+                values[key] = (pulses[counter] - lowest) % span + lowest

@@ -26,9 +26,10 @@ def _device(duty: Duty, cabinet: Cabinet, quirks: DriveQuirks) -> Device:
     described = duty.description and od.from_file(duty.description, duty.node_id)
     device: Device
     if duty.axis is None:
-        pins = (*duty.inputs, *(pin for _, pin in duty.valves))
-        length = max(_OWN_MODULE_BYTES, *(pin.bit // 8 + 1 for pin in pins))
-        objects = described or od.own_module(duty.node_id, length)
+        pins = (*duty.inputs, *duty.outputs)
+        length = max([_OWN_MODULE_BYTES, *(pin.bit // 8 + 1 for pin in pins)])
+        counters = max((pin.bit + 1 for _, pin in duty.meters), default=0)
+        objects = described or od.own_module(duty.node_id, length, counters)
         device = Module(duty, objects, cabinet.modules[duty.name])
     elif described and od.STATUSWORD not in described:
         device = Encoder(duty.axis, described, cabinet.servos[duty.name])
@@ -52,7 +53,7 @@ class Network:
         }
         self.sent.clear()  # Nobody was listening for their boot-up.
         self._nodes = list(self.nodes.values())
-        self._valve_nodes = [self.nodes[duty.name] for duty in on_port if duty.valves]
+        self._valve_nodes = [self.nodes[duty.name] for duty in on_port if duty.outputs]
         self._grid = Grid(machine.loop.period)
         self._routes: dict[int, list[tuple[Node, Pdo]]] = {}
 

@@ -1,4 +1,5 @@
 import math
+import re
 from pathlib import Path
 
 import pytest
@@ -37,12 +38,13 @@ def test_overrides_merge_over_the_file(machine):
 
 
 def test_a_port_that_no_axis_uses_is_left_out():
-    machine = load_machine(overrides={"axis": {"belt": {"port": "Arm"}}, "run_feeds": False})
+    moved = {"axis": {"belt": {"port": "Arm"}}, "io": {"counters": {"port": "arm"}}}
+    machine = load_machine(overrides=moved | {"run_feeds": False})
     assert [port.name for port in machine.ports] == ["arm"]
 
 
 def test_letter_case_changes_nothing(tmp_path, machine):
-    kept = ("name =", "device =")
+    kept = ("name =", "device =", "step =", "    { name =")
     lines = [line if line.startswith(kept) else line.upper() for line in SHIPPED.splitlines()]
     (tmp_path / "machine.toml").write_text("\n".join(lines), encoding="utf-8")
     assert load_machine(tmp_path) == machine
@@ -175,11 +177,47 @@ def test_a_bad_gear_ratio_is_refused(typed):
         ({"valve_9": {"node": "panel", "bit": 9}}, "signal.valve_8: missing"),
         ({"estop": {"node": "panel", "bit": 9}}, "no such signal. Did you mean estop_ok?"),
         ({"valve_8": {"bit": 9}}, "signal.valve_8.node: missing"),
+        ({"meter_1": {"bit": 0}}, "signal.meter_1.bit = 0: the same counter as meter_0"),
+        ({"meter_1": {"node": "j1"}}, "a drive cannot count pulses"),
+        ({"meter_1": {"active": "low"}}, "a counter has no level"),
+        ({"meter_1": {"bit": 254}}, "a module has counters 0 to 253"),
+        ({"meter_3": False, "meter_5": False}, "needs its meter: add meter_3, meter_5, or remove"),
+        ({"meter_8": {"node": "counters", "bit": 8}}, "signal.meter_8: there is no valve_8"),
+        ({"ejector_pass": {"node": "panel", "bit": 7}}, "the same pin as valve_7"),
+        ({"ejector_pass": {"node": "j1", "bit": 16, "active": "low"}}, "let every bottle pass"),
+        ({"ejector_pass": False}, "ejector: it is not wired. Add ejector_pass to [signal]"),
+        ({"tray_in_place": {"bit": 0}}, "the same pin as eject_sensor"),
     ],
 )
 def test_a_badly_wired_signal_is_refused_by_name(signals, problem):
     (found,) = problems({"signal": signals})
     assert problem in found
+
+
+def test_equipment_that_is_only_half_there_is_refused(tmp_path):
+    (found,) = problems({"wiring": {"valve_count": 8}, "dosing": {"method": "meter"}})
+    assert found.startswith('dosing.method = "meter": needs a flow meter for each valve')
+    on_belt = {"ejector_pass": {"node": "belt", "bit": 16}}
+    (found,) = problems({"signal": on_belt, "belt": {"control": "followed"}})
+    assert found.startswith('signal.ejector_pass.node = "belt": the line owns this drive')
+    (tmp_path / "machine.toml").write_text(re.sub(r"\[ejector\]\n(.+\n)+", "", SHIPPED), "utf-8")
+    with pytest.raises(ConfigError, match=r"ejector: missing\. Add it, with its x_mm"):
+        load_machine(tmp_path)
+    with pytest.raises(ConfigError, match="eject_sensor: there is no ejector"):
+        load_machine(tmp_path, {"signal": {"ejector_pass": False}})
+
+
+def test_overrides_can_take_equipment_out(machine):
+    assert [pin.bit for pin in machine.wiring.meters] == list(range(8))
+    bare = load_machine(overrides={"ejector": False})
+    assert (bare.ejector, bare.wiring.ejector, bare.wiring.has("eject_sensor")) == (
+        None,
+        None,
+        False,
+    )
+    assert bare.wiring.meters == machine.wiring.meters
+    wider = load_machine(overrides={"signal": {"valve_8": {"node": "panel", "bit": 8}}})
+    assert (wider.wiring.valve_count, wider.wiring.meters) == (9, ())
 
 
 def test_a_module_shares_the_names_and_node_ids_of_the_axes():

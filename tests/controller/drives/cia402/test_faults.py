@@ -220,7 +220,7 @@ def test_one_percent_lost_and_one_percent_damaged_is_ridden_through(machine, see
             assert abs(rig.servos[index].velocity - velocity) < 0.1
             assert abs(feedback.axes[index].torque - torque) < 0.15 * axis.motor.rated_torque
     assert rig.latches == pytest.approx(edges, abs=1e-4)
-    assert 100 < rig.feedback.bad_frames < 400
+    assert 100 < rig.feedback.bad_frames < 600
     assert 300 < rig.feedback.lost_frames < 1000
 
 

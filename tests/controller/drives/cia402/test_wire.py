@@ -126,7 +126,7 @@ def test_a_port_that_is_not_drained_drops_whole_writes_and_never_blocks(pty):
 
 
 def test_the_reference_machine_fits_its_buses_but_not_a_slow_uart():
-    assert bus_loads(MACHINE) == pytest.approx({"arm": 0.6595, "line": 0.274})
+    assert bus_loads(MACHINE) == pytest.approx({"arm": 0.6595, "line": 0.4805})
     assert bus_loads(ON_DRIVES) == pytest.approx({"arm": 0.608, "line": 0.3215})
     assert max(bus_loads(eight_axes()).values()) < MAX_BUS_LOAD
     uart = tuple(replace(port, native_usb=False, baud=115_200) for port in MACHINE.ports)
