@@ -150,6 +150,8 @@ def _describe(kind: Any) -> dict[str, Any]:
     if isinstance(kind, type) and issubclass(kind, Enum):
         meanings = ", ".join(f"{member.value} {member.name}" for member in kind)
         return {"type": "integer" if issubclass(kind, int) else "string", "description": meanings}
+    if kind is tuple:
+        return {"type": "array", "items": {"type": "integer"}}
     if kind in _JSON_TYPES:
         return {"type": _JSON_TYPES[kind]}
     return {"oneOf": [{"type": "number"}, {"type": "null"}]} if kind is type(None) else {}

@@ -112,11 +112,15 @@ def _events(trace: Trace) -> Iterator[list[str]]:
     last = None
     for event in trace.events:
         kind, command = event["type"], event.get("command", {})
-        if kind == "BottleSeen" or event.get("outcome") == "filled":
+        if kind in ("BottleSeen", "RetainedChanged") or event.get("outcome") == "filled":
             continue
         fields = command | event
         keys = ("state", "name", "action", "axis", "detail", "bottle", "outcome", "who", "answer")
-        words = [str(fields[key]) for key in (*keys, "reason") if fields.get(key)]
+        words = [str(fields[key]) for key in (*keys, "reason", "cause") if fields.get(key)]
+        if fields.get("nozzle") is not None:
+            words.append(f"nozzle {fields['nozzle']}")
+        if kind == "LotChanged":
+            words += [str(event["lot"]["name"]), "ended" if event["ended"] else "begun"]
         if (kind, words) != last:  # a held jog button repeats itself
             yield [f"{event['time']:.3f} s", kind, ", ".join(words)]
         last = (kind, words)

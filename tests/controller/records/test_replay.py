@@ -7,14 +7,17 @@ from mcap.reader import make_reader
 from mcap.writer import Writer
 
 from controller.core.filling.stroke import Stroke
-from controller.core.messages import AlarmRaised
+from controller.core.messages import Action, AlarmRaised, Command
+from controller.core.retained import Lot, RecipeTrims, Retained, Trim
+from controller.core.step import Core
+from controller.drives.interface import AxisFeedback, Feedback
 from controller.machine import Machine
 from controller.records import replay as replaying
 from controller.records import trace_writer
 from controller.records.configuration import rebuild
 from controller.records.replay import replay
 from controller.records.trace import read_trace
-from controller.runtime.recorder import Chunk
+from controller.runtime.recorder import Chunk, Recorder
 
 
 @pytest.fixture(scope="module")
@@ -32,6 +35,31 @@ def test_a_trace_holds_every_tick_and_replays_to_identical_setpoints(flight, tra
     assert trace.phase.max() >= 2
     for axis, sample in zip(trace.axes.values(), flight.bench.tick.feedback.axes, strict=True):
         assert (axis.position[-1], axis.torque[-1]) == (sample.position, sample.torque)
+
+
+def test_pulses_the_ejector_and_what_was_retained_reach_the_replayed_core(
+    flight, tmp_path, monkeypatch
+):
+    trims = RecipeTrims("vial", (Trim(),), (Trim(1.02, 0.003, 0.99, 0.001),))
+    commands = [
+        Command(Action.RESTORE, retained=Retained((trims,), 0b10, True, Lot("Lot <7>", 100, 42))),
+        Command(Action.WEIGH, 0.25, nozzle=0, bottle=3, name="operator"),
+    ]
+    machine, lead = flight.heading.machine, flight.heading.preamble.lead
+    core, given = Core(machine, flight.heading.recipe, lead), []
+    recorder = Recorder(core, lead)
+    for tick in range(25):
+        feedback = Feedback([AxisFeedback() for _ in machine.axes], tray_in_place=tick > 3)
+        feedback.pulses, feedback.pulses_at = (2**40 + tick // 2, *range(7)), tick / 250
+        feedback.has_ejector = feedback.has_eject_sensor = feedback.eject_sensor = True
+        given.append((feedback, commands if tick == 5 else []))
+        core.setpoints.ejector_pass = tick == 24
+        recorder.record(tick / 250, *given[-1], core.setpoints)
+    trace, replayed = read_trace(flight.save(tmp_path / "made.mcap", list(recorder.drain()))), []
+    monkeypatch.setattr(Core, "step", lambda _, now, *inputs: replayed.append(inputs))
+    difference = replay(trace).difference
+    assert replayed == given
+    assert (difference.tick, difference.field) == (24, "setpoints.ejector_pass")
 
 
 def test_a_trace_of_the_first_release_opens_and_replays(fillctl):
