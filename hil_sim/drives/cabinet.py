@@ -15,6 +15,10 @@ class Terminals:
     inputs: int = 0
     pulses: dict[int, int] = field(default_factory=dict)  # by counter, since the module started
 
+    def restart_counters(self) -> None:
+        for counter in self.pulses:
+            self.pulses[counter] = 0
+
 
 class Cabinet:
     """The plant reads the outputs here and sets the inputs. The emulators work the other ends."""

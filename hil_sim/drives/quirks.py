@@ -1,4 +1,4 @@
-"""Ways in which real drives and adapters differ, and which no description file tells."""
+"""Ways in which real drives, adapters and gateways differ, and which no description file tells."""
 
 from typing import Literal
 
@@ -39,3 +39,8 @@ class AdapterQuirks(FileModel):
     """It refuses the frames of one write beyond this size. 0 is no limit."""
     sync_overtakes: int = Field(default=0, ge=0, le=8)
     """The number of queued frames that a SYNC overtakes. In an MCP2515 that can be 2."""
+
+
+class GatewayQuirks(FileModel):
+    contract_version: int = Field(default=2, ge=1, le=2)
+    """Version 1 carries no flow meters, no ejector and no tray sensor."""

@@ -11,7 +11,7 @@ from asyncua.crypto import uacrypto
 from asyncua.crypto.security_policies import SecurityPolicyBasic256Sha256
 
 from controller.application_uri import application_uri
-from controller.drives.opcua.frames import Frame, Layout
+from controller.drives.opcua.frames import VERSIONS, Frame, Layout
 from controller.gateway import Gateway, Security
 from controller.machine import Machine
 
@@ -25,9 +25,10 @@ class GatewayError(Exception):
     """The gateway is not as the machine file describes it."""
 
 
-def array_shapes(machine: Machine, gateway: Gateway) -> dict[str, tuple[ua.VariantType, int]]:
+def array_shapes(
+    machine: Machine, gateway: Gateway, layout: Layout
+) -> dict[str, tuple[ua.VariantType, int]]:
     """The type and length of each variable, by its key in `Nodes`."""
-    layout = Layout(len(machine.axes), gateway.points)
     word, value = ua.VariantType[gateway.word_type], ua.VariantType[gateway.value_type]
     return {
         "command_words": (word, layout.command_size[0]),
@@ -55,7 +56,9 @@ def node_id(text: str, namespaces: list[str]) -> ua.NodeId:
 class Connection:
     def __init__(self, machine: Machine, gateway: Gateway) -> None:
         self._machine, self._gateway = machine, gateway
-        self._shapes = array_shapes(machine, gateway)
+        self._layouts = [Layout(len(machine.axes), gateway.points, each) for each in VERSIONS]
+        self._layout = self._layouts[0]
+        self._shapes = array_shapes(machine, gateway, self._layout)
         self._nodes: dict[str, ua.NodeId] = {}
         self._client = Client(gateway.endpoint, REQUEST_TIMEOUT, _NOBODY_WAITS)
         self._client.name = self._client.description = "fillctl"
@@ -97,7 +100,7 @@ class Connection:
 
     async def _inspect(self, key: str, name: str) -> None:
         """Raise `GatewayError` if a variable has the wrong type, length, names or access."""
-        wanted, length = self._shapes[key]
+        wanted = self._shapes[key][0]
         node = self._client.get_node(self._nodes[key])
         try:
             found = await node.read_data_type_as_variant_type()
@@ -114,14 +117,34 @@ class Connection:
         names = [axis.name for axis in self._machine.axes]
         if key == "axis_names" and value != names:
             raise GatewayError(f"{name} lists {value}; the machine's axes are {names}")
-        if not isinstance(value, list) or len(value) != length:
-            size = len(value) if isinstance(value, list) else "no"
+        size = len(value) if isinstance(value, list) else 0
+        if needed := self._fit(key, size):
             raise GatewayError(
-                f"{name} has {size} elements; {len(names)} axes and gateway.points = "
-                f"{self._gateway.points} need {length}"
+                f"{name} has {size or 'no'} elements; {len(names)} axes and gateway.points = "
+                f"{self._gateway.points} need {needed}"
             )
         if key.startswith("command") and ua.AccessLevel.CurrentWrite not in access:
             raise GatewayError(f"{name} may not be written. Give our user write access to it")
+
+    def _fit(self, key: str, size: int) -> str:
+        """Say which length the variable should have, or nothing if it has it.
+
+        The command's words come first and show the version. The status's words show the meters.
+        """
+        layout = self._layout
+        if key == "command_words":
+            by_size = {each.command_size[0]: each for each in self._layouts}
+            if size not in by_size:
+                return ", or ".join(f"{n} in version {each.version}" for n, each in by_size.items())
+            self._layout = by_size[size]
+        elif key == "status_words":
+            self._layout = layout.of_gateway(layout.version, size)
+        self._shapes = array_shapes(self._machine, self._gateway, self._layout)
+        if size == self._shapes[key][1]:
+            return ""
+        if key == "status_words" and layout.version > 1:
+            return f"{layout.status_size[0]}, and one more for each flow meter"
+        return str(self._shapes[key][1])
 
     async def exchange(self, command: Frame | None) -> Frame:
         """Write the command, if any, and read the status, together in one round trip."""

@@ -12,16 +12,23 @@ from typing import Final, NamedTuple
 
 from controller.drives.interface import DriveState, Power
 
-VERSION: Final = 1
+VERSIONS: Final = (1, 2)  # of the contract. Version 2 adds the ejector, the tray and the meters.
+MOST_METERS: Final = 31
 WORD: Final = 2**31  # counters, turns and clocks wrap here
 MICROSECONDS: Final = 1e6
 LATCHES: Final = 4  # number of latched bottle sensor edges that each status holds
-# These are the bits of `StatusHead.inputs`. A gateway need not have the last two.
+# These are the bits of `StatusHead.inputs`. A gateway need not have any but the first three.
 BOTTLE_SENSOR: Final = 1
 ESTOP_OK: Final = 2
 BLOCKED: Final = 4
 CONFIRM_SENSOR: Final = 8
 HAS_CONFIRM_SENSOR: Final = 16
+INPUTS_OF_VERSION_1: Final = 31
+TRAY_IN_PLACE: Final = 32
+HAS_TRAY_SENSOR: Final = 64
+EJECT_SENSOR: Final = 128
+HAS_EJECT_SENSOR: Final = 256
+HAS_EJECTOR: Final = 512
 # The array of reals holds the frame number modulo this, which a Float stores exactly.
 _STAMP: Final = 2**16
 
@@ -45,6 +52,7 @@ class Point(NamedTuple):
     valves: int
     powers: list[Power]
     targets: list[tuple[float, float, float]]  # position, velocity, torque
+    ejector_pass: bool = False
 
 
 class Command(NamedTuple):
@@ -81,6 +89,7 @@ class Status(NamedTuple):
     head: StatusHead
     samples: list[Sample]
     latches: Sequence[float]  # belt angles; edge n is at n modulo LATCHES
+    pulses: Sequence[int] = ()  # each nozzle's running total, which wraps as a word does
 
 
 def ahead(word: int, other: int) -> int:
@@ -101,23 +110,39 @@ def _join(turns: int, rest: float) -> float:
     return ahead(turns, 0) * tau + rest
 
 
-def pack_point(point: Point) -> Frame:
-    """Pack one point. It is packed separately because several commands may repeat it."""
-    words, values = [point.time, point.valves], list[float]()
-    for power, (position, velocity, torque) in zip(point.powers, point.targets, strict=True):
-        turns, rest = _split(position)
-        words += (int(power), turns)
-        values += (rest, velocity, torque)
-    return words, values
-
-
 class Layout:
     """The arrays have fixed lengths, as a PLC's do."""
 
-    def __init__(self, axes: int, points: int) -> None:
+    def __init__(self, axes: int, points: int, version: int = 1, meters: int = 0) -> None:
+        self.version = version
         self._axes, self._points = axes, points
-        self.command_size = (10 + points * (2 + 2 * axes), 2 + axes + points * 3 * axes)
-        self.status_size = (15 + 4 * axes + LATCHES, 2 + 2 * axes + LATCHES)
+        self._meters = 0 if version == 1 else meters
+        self._point_words = 2 + 2 * axes + (version > 1)
+        self.command_size = (10 + points * self._point_words, 2 + axes + points * 3 * axes)
+        self.status_size = (15 + 4 * axes + LATCHES + self._meters, 2 + 2 * axes + LATCHES)
+
+    def of_gateway(self, version: int, status_words: int) -> "Layout":
+        """The layout of a gateway with our axes, this version, and a status of so many words."""
+        meters = status_words - self.status_size[0] + self._meters
+        return Layout(self._axes, self._points, version, min(max(meters, 0), MOST_METERS))
+
+    def of_status(self, frame: Frame) -> "Layout":
+        """The layout that a status claims to have. Raises `FrameError`."""
+        version = frame[0][1] if len(frame[0]) > 1 else 0
+        if version not in VERSIONS:
+            raise FrameError(f"it is of contract version {version}, not 1 or 2")
+        return self.of_gateway(version, len(frame[0]))
+
+    def pack_point(self, point: Point) -> Frame:
+        """Pack one point. It is packed separately because several commands may repeat it."""
+        words, values = [point.time, point.valves], list[float]()
+        for power, (position, velocity, torque) in zip(point.powers, point.targets, strict=True):
+            turns, rest = _split(position)
+            words += (int(power), turns)
+            values += (rest, velocity, torque)
+        if self.version > 1:
+            words.append(int(point.ejector_pass))
+        return words, values
 
     def pack_command(
         self, number: int, head: CommandHead, limits: Sequence[float], points: Sequence[Frame]
@@ -135,7 +160,7 @@ class Layout:
             raise FrameError(f"it counts {count} points, in room for {self._points}")
         points = []
         for index in range(count):
-            word, value = 6 + index * (2 + 2 * axes), axes + index * 3 * axes
+            word, value = 6 + index * self._point_words, axes + index * 3 * axes
             pairs = words[word + 2 : word + 2 + 2 * axes]
             if max(pairs[::2]) > Power.HOME:
                 raise FrameError("it has an unknown power code")
@@ -143,7 +168,9 @@ class Layout:
                 (_join(turns, values[at]), values[at + 1], values[at + 2])
                 for turns, at in zip(pairs[1::2], range(value, value + 3 * axes, 3), strict=True)
             ]
-            points.append(Point(words[word], words[word + 1], [*map(Power, pairs[::2])], targets))
+            powers = [*map(Power, pairs[::2])]
+            to_pass = self.version > 1 and words[word + 2 + 2 * axes] & 1 != 0
+            points.append(Point(words[word], words[word + 1], powers, targets, to_pass))
         return Command(number, CommandHead(*words[:5]), values[:axes], points)
 
     def pack_status(self, status: Status) -> Frame:
@@ -155,6 +182,7 @@ class Layout:
         for turns, rest in map(_split, status.latches):
             words.append(turns)
             values.append(rest)
+        words += [count % WORD for count in status.pulses[: self._meters]]
         return self._seal(status.number, words, values, self.status_size)
 
     def unpack_status(self, frame: Frame) -> Status:
@@ -166,8 +194,9 @@ class Layout:
                 raise FrameError(f"it has the unknown state {state}")
             position, torque = _join(turns, values[2 * axis]), values[2 * axis + 1]
             samples.append(Sample(DriveState(state), homed != 0, code, position, torque))
-        latches = [*map(_join, words[-LATCHES:], values[-LATCHES:])]
-        return Status(number, StatusHead(*words[:11]), samples, latches)
+        end = len(words) - self._meters
+        latches = [*map(_join, words[end - LATCHES : end], values[-LATCHES:])]
+        return Status(number, StatusHead(*words[:11]), samples, latches, words[end:])
 
     def _seal(
         self, number: int, words: list[int], values: list[float], size: tuple[int, int]
@@ -176,7 +205,7 @@ class Layout:
         number %= WORD
         stamp = float(number % _STAMP)
         return (
-            [number, VERSION, self._axes, *words, *[0] * (size[0] - 4 - len(words)), number],
+            [number, self.version, self._axes, *words, *[0] * (size[0] - 4 - len(words)), number],
             [stamp, *values, *[0.0] * (size[1] - 2 - len(values)), stamp],
         )
 
@@ -185,8 +214,8 @@ class Layout:
         words, values = frame
         if (len(words), len(values)) != size:
             raise FrameError(f"it has {len(words)} words and {len(values)} values, not {size}")
-        if words[1] != VERSION:
-            raise FrameError(f"it is of contract version {words[1]}, not {VERSION}")
+        if words[1] != self.version:
+            raise FrameError(f"it is of contract version {words[1]}, not {self.version}")
         if words[2] != self._axes:
             raise FrameError(f"it is for {words[2]} axes, not {self._axes}")
         number = words[0]

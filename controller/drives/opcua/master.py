@@ -14,6 +14,7 @@ from controller.drives.opcua import frames
 from controller.drives.opcua.channel import Channel
 from controller.drives.opcua.clock import ClockMap
 from controller.drives.opcua.frames import LATCHES, WORD, Frame, Point, Status, ahead
+from controller.drives.opcua.signals import Signals
 from controller.gateway import Gateway
 from controller.machine import Machine
 
@@ -38,8 +39,7 @@ class OpcuaDrives:
         self._layout = frames.Layout(len(machine.axes), gateway.points)
         self._limits = [axis.drive.torque_limit for axis in machine.axes]
         self._origins = [CountOrigin() for _ in machine.axes]
-        self._wants_confirm_sensor = machine.wiring.has("confirm_sensor")
-        self._notices: list[str] = []
+        self._signals = Signals(machine.wiring)
         self._resets = self._bad = self._lost = 0
         self._connect()
 
@@ -48,7 +48,7 @@ class OpcuaDrives:
         return self._gateway.lead
 
     def take_notices(self) -> list[str]:
-        notices, self._notices = self._notices, []
+        notices, self._signals.notices = self._signals.notices, []
         return notices
 
     def _connect(self) -> None:
@@ -66,6 +66,7 @@ class OpcuaDrives:
         self._powers: list[Power] = []
         self._last: Status | None = None
         self._latches: deque[float] = deque(maxlen=4 * LATCHES)
+        self._signals.begin_session()
         self._channel.connect()
 
     def read(self, now: float, feedback: Feedback) -> None:
@@ -87,6 +88,8 @@ class OpcuaDrives:
                 self._fail(message)
             else:
                 try:
+                    if not self._may_write:  # We answer in the version that the gateway speaks.
+                        self._layout = self._layout.of_status(message)
                     self._take(now, self._layout.unpack_status(message), feedback)
                 except frames.FrameError as error:
                     self._bad += 1
@@ -128,6 +131,9 @@ class OpcuaDrives:
             self._bad += 1
             self._complaint = "only stale samples"
             return
+        if not self._signals.count(status):
+            self._fail("a flow meter's count has jumped. It must not restart within a session")
+            return
         self._link, self._silent_ticks = LinkState.UP, 0
         while len(self._unconfirmed) > max(0, ahead(self._next_point, head.next_point)):
             self._unconfirmed.popleft()
@@ -167,17 +173,7 @@ class OpcuaDrives:
             axis.state, axis.homed, axis.error_code, axis.position, axis.torque = sample
             axis.sampled_at = sampled_at
         feedback.valves_confirmed_at = sampled_at
-        inputs = status.head.inputs
-        feedback.bottle_sensor = inputs & frames.BOTTLE_SENSOR != 0
-        feedback.estop_ok = inputs & frames.ESTOP_OK != 0
-        feedback.blocked = inputs & frames.BLOCKED != 0
-        feedback.confirm_sensor = inputs & frames.CONFIRM_SENSOR != 0
-        feedback.bottle_sensor_at = sampled_at
-        if inputs & frames.HAS_CONFIRM_SENSOR:
-            feedback.confirm_sensor_at = sampled_at
-        elif self._wants_confirm_sensor:
-            self._wants_confirm_sensor = False
-            self._notices.append("the gateway has no second bottle sensor, so none is confirmed")
+        self._signals.report(sampled_at, status, self._layout.version, feedback)
 
     def write(self, now: float, setpoints: Setpoints) -> None:
         if setpoints.reset:
@@ -203,7 +199,8 @@ class OpcuaDrives:
                 powers.append(Power.QUICK_STOP)
                 targets.append((0.0, 0.0, 0.0))
         time = self._clock.to_gateway(now + self._gateway.lead)
-        self._unconfirmed.append(frames.pack_point(Point(time, setpoints.valves, powers, targets)))
+        point = Point(time, setpoints.valves, powers, targets, setpoints.ejector_pass)
+        self._unconfirmed.append(self._layout.pack_point(point))
         self._next_point += 1
         before, self._powers = self._powers, powers
         return powers != before and Power.QUICK_STOP in powers

@@ -37,8 +37,7 @@ class Module(Device):
         super().power_up()
         self._error = 0
         self._counted = {}
-        for counter in self._terminals.pulses:
-            self._terminals.pulses[counter] = 0
+        self._terminals.restart_counters()
         self._switch()
 
     def leave_operation(self) -> None:

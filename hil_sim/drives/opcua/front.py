@@ -4,7 +4,7 @@ import select
 import time
 from dataclasses import dataclass
 
-from controller.drives.opcua.frames import Frame
+from controller.drives.opcua.frames import Frame, Layout
 from controller.machine import Machine
 from controller.process.children import end_child, start_child
 from hil_sim.drives.opcua.gateway import GatewayEmulator
@@ -29,6 +29,7 @@ class Guard:
 @dataclass(frozen=True, slots=True)
 class Serve:
     machine: Machine
+    layout: Layout
     guard: Guard | None
 
 
@@ -40,7 +41,7 @@ class GatewayFront:
         self._commands: list[Frame] = []
         self._asked = False
         self.process, self._link = start_child("hil_sim.drives.opcua.server")
-        self._link.send(Serve(machine, guard))
+        self._link.send(Serve(machine, gateway.layout, guard))
         deadline, answers = time.monotonic() + _START_TIMEOUT, list[object]()
         while not (answers or self._link.closed) and time.monotonic() < deadline:
             select.select([self._link], [], [], 1.0)

@@ -1,4 +1,4 @@
-"""The gateway's logic, without I/O: the session, the point buffer, the watchdog and the valves."""
+"""The gateway's logic, without I/O: the session, the point buffer, the watchdog and the outputs."""
 
 from collections import deque
 from collections.abc import Callable
@@ -12,17 +12,34 @@ from controller.drives.opcua.frames import LATCHES, MICROSECONDS, Command, Frame
 from controller.machine import BELT, Machine
 from hil_sim.drives.cabinet import Cabinet
 from hil_sim.drives.opcua.axis import WATCHDOG_EXPIRED, GatewayAxis
+from hil_sim.drives.quirks import GatewayQuirks
 
 _FURTHEST: Final = 0.5  # A point's time stamp may be at most this many seconds in the future.
 _LONGEST_WATCHDOG: Final = 5.0  # s
 # The gateway's clock starts at this time, in s, so that its word wraps a few seconds into a run.
 _UPTIME: Final = 2140.0
+# Each input comes with its bit, the bit that says that it is fitted, and its first version.
+_INPUTS: Final = (
+    ("bottle_sensor", frames.BOTTLE_SENSOR, 0, 1),
+    ("estop_ok", frames.ESTOP_OK, 0, 1),
+    ("blocked", frames.BLOCKED, 0, 1),
+    ("confirm_sensor", frames.CONFIRM_SENSOR, frames.HAS_CONFIRM_SENSOR, 1),
+    ("tray_in_place", frames.TRAY_IN_PLACE, frames.HAS_TRAY_SENSOR, 2),
+    ("eject_sensor", frames.EJECT_SENSOR, frames.HAS_EJECT_SENSOR, 2),
+)
 
 
 class GatewayEmulator:
     """`cycle` is the time from one `advance` to the next."""
 
-    def __init__(self, machine: Machine, cabinet: Cabinet, cycle: float, rng: Random) -> None:
+    def __init__(
+        self,
+        machine: Machine,
+        cabinet: Cabinet,
+        cycle: float,
+        rng: Random,
+        quirks: GatewayQuirks | None = None,
+    ) -> None:
         assert machine.gateway is not None
         # While either of these is set, the transport passes no frames to or from the gateway.
         self.silent = self.unplugged = False
@@ -40,8 +57,15 @@ class GatewayEmulator:
             for index, axis in enumerate(machine.axes)
         }
         self._axes = list(self.axes.values())
-        self._layout = frames.Layout(len(machine.axes), machine.gateway.points)
-        self._has_confirm_sensor = machine.wiring.has("confirm_sensor")
+        version, wiring = (quirks or GatewayQuirks()).contract_version, machine.wiring
+        self.layout = frames.Layout(
+            len(machine.axes), machine.gateway.points, version, len(wiring.meters)
+        )
+        inputs = [each for each in _INPUTS if wiring.has(each[0]) and each[3] <= version]
+        self._inputs = [(name, bit) for name, bit, _, _ in inputs]
+        self._fitted = sum(fitted for _, _, fitted, _ in inputs)
+        if wiring.ejector and version > 1:
+            self._fitted |= frames.HAS_EJECTOR
         self._cabinet, self._cycle = cabinet, cycle
         self._belt = self._axes[BELT].servo
         self._buffer: deque[tuple[float, Point]] = deque()
@@ -65,8 +89,10 @@ class GatewayEmulator:
     def reboot(self, axis: str) -> None:
         """Simulate the reboot of a drive or an I/O module. The gateway then ends the session."""
         self.restart()
-        if axis in self.axes:  # The name may be that of an I/O module, which has no home position.
+        if axis in self.axes:
             self.axes[axis].forget_home()
+        else:
+            self._cabinet.modules[axis].restart_counters()
 
     def trip(self, axis: str, code: int) -> None:
         self.axes[axis].trip(code)
@@ -87,7 +113,7 @@ class GatewayEmulator:
         if self.loss and self._rng.random() < self.loss:
             return
         try:
-            command = self._layout.unpack_command(self._carried(frame))
+            command = self.layout.unpack_command(self._carried(frame))
             if self._admit(command):
                 self._obey(now, command, self._new_points(now, command))
                 return
@@ -165,8 +191,13 @@ class GatewayEmulator:
         self._expires_at = None
         self._buffer.clear()
         self._shut_valves()
+        self._switch_ejector(False)
         for axis in self._axes:
             axis.quick_stop()
+
+    def _switch_ejector(self, to_pass: bool) -> None:
+        # A line whose gateway cannot work an ejector has none in the bottles' way.
+        self._cabinet.switch_ejector(to_pass or self.layout.version == 1)
 
     def _shut_valves(self) -> None:
         """Shut the valves. They cannot open again until a point has requested all valves shut."""
@@ -194,6 +225,7 @@ class GatewayEmulator:
                 axis.take(time, power, target)
             self._valves_blocked &= point.valves != 0
             self._cabinet.switch_valves(0 if self._valves_blocked else point.valves)
+            self._switch_ejector(point.ejector_pass)
         self._aim(at)
         if sum(axis.running for axis in axes) < running or any(axis.fault for axis in axes):
             self._shut_valves()
@@ -213,12 +245,6 @@ class GatewayEmulator:
             else:
                 axis.aim(at, None)
 
-    def _confirm_bits(self) -> int:
-        if not self._has_confirm_sensor:
-            return 0
-        cut = self._cabinet.signal("confirm_sensor")
-        return frames.HAS_CONFIRM_SENSOR | cut * frames.CONFIRM_SENSOR
-
     def status(self, now: float) -> Frame:
         signal = self._cabinet.signal
         head = frames.StatusHead(
@@ -231,13 +257,10 @@ class GatewayEmulator:
             refused=self.refused,
             missed=self.missed,
             underruns=self.underruns,
-            inputs=signal("bottle_sensor") * frames.BOTTLE_SENSOR
-            | signal("estop_ok") * frames.ESTOP_OK
-            | signal("blocked") * frames.BLOCKED
-            | self._confirm_bits(),
+            inputs=self._fitted | sum(bit for name, bit in self._inputs if signal(name)),
             edges=self._edges,
         )
         self._statuses += 1
         samples = [axis.sample() for axis in self._axes]
-        status = frames.Status(self._statuses, head, samples, self._latches)
-        return self._carried(self._layout.pack_status(status))
+        status = frames.Status(self._statuses, head, samples, self._latches, self._cabinet.pulses)
+        return self._carried(self.layout.pack_status(status))

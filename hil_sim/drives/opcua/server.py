@@ -14,6 +14,7 @@ from asyncua.crypto.permission_rules import User, UserRole
 
 from controller.application_uri import application_uri
 from controller.drives.opcua.client import array_shapes, node_id
+from controller.drives.opcua.frames import Layout
 from controller.drives.opcua.relay import run_child
 from controller.machine import Machine
 from controller.process.link import Link
@@ -55,7 +56,7 @@ class GatewayServer:
         self._readers: list[asyncio.Future[Any]] = []
         self.closed = asyncio.Event()
 
-    async def start(self, machine: Machine) -> str:
+    async def start(self, machine: Machine, layout: Layout) -> str:
         """Start the server on a free loopback port, and return its endpoint URL."""
         server = self._server
         await server.init()
@@ -69,7 +70,7 @@ class GatewayServer:
             await server.set_application_uri(application_uri(certificate))
             await server.load_certificate(guard.certificate)
             await server.load_private_key(guard.private_key)
-        await self._add_variables(machine)
+        await self._add_variables(machine, layout)
         server.subscribe_server_callback(CallbackType.PostWrite, self._written)
         server.subscribe_server_callback(CallbackType.PreRead, self._reading)
         asyncio.get_running_loop().add_reader(self._link.fileno(), self._listen)
@@ -77,10 +78,10 @@ class GatewayServer:
         assert server.bserver is not None
         return f"opc.tcp://127.0.0.1:{server.bserver.port}"
 
-    async def _add_variables(self, machine: Machine) -> None:
+    async def _add_variables(self, machine: Machine, layout: Layout) -> None:
         assert machine.gateway is not None
         server, texts = self._server, asdict(machine.gateway.nodes)
-        for key, (kind, length) in array_shapes(machine, machine.gateway).items():
+        for key, (kind, length) in array_shapes(machine, machine.gateway, layout).items():
             if texts[key].startswith("nsu="):
                 await server.register_namespace(texts[key][4:].partition(";")[0])
             node = node_id(texts[key], await server.get_namespace_array())
@@ -147,7 +148,7 @@ async def _serve(link: Link) -> None:
     if not messages or not isinstance(order := messages[0], Serve):
         return
     server = GatewayServer(link, order.guard)
-    endpoint = await server.start(order.machine)
+    endpoint = await server.start(order.machine, order.layout)
     gc.freeze()
     take_priority(max(0, order.machine.loop.priority - 1))
     link.send(endpoint)

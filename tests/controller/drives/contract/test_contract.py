@@ -158,6 +158,61 @@ def test_inputs_and_every_edge_arrive(rig):
     rig.until(lambda: feedback.estop_ok and not feedback.blocked)
 
 
+@pytest.fixture(params=[Rig, socketcan_rig, GatewayRig], ids=["slcan", "socketcan", "opcua"])
+def equipped(request):
+    """It has meters, an ejector and a tray sensor, and lets bottles pass."""
+    rig = request.param().enable()
+    rig.setpoints.ejector_pass = True
+    delay = rig.until(lambda: rig.cabinet.ejector_pass)
+    assert delay == pytest.approx(rig.drives.lead, abs=1.5 * rig.period)
+    return rig
+
+
+def test_what_is_not_wired_is_not_reported():
+    for rig in (Rig(ON_DRIVES), GatewayRig(ON_DRIVES)):
+        rig.cabinet.add_pulses(0, 5)
+        feedback = rig.enable().feedback
+        assert (feedback.pulses, feedback.pulses_at) == ((), -1)
+        assert not (feedback.has_ejector or feedback.has_eject_sensor or feedback.tray_in_place)
+        assert rig.drives.take_notices() == []
+
+
+@pytest.mark.parametrize("signal", ["tray_in_place", "eject_sensor", "confirm_sensor"])
+def test_each_optional_input_arrives_alone(equipped, signal):
+    equipped.cabinet.set_signal(signal, True)
+    equipped.run(0.03)
+    names = ("tray_in_place", "eject_sensor", "confirm_sensor", "bottle_sensor", "blocked")
+    assert [name for name in names if getattr(equipped.feedback, name)] == [signal]
+
+
+def test_pulses_tell_their_time_and_outlive_a_restart_of_their_counters(equipped):
+    rig, feedback, start = equipped, equipped.feedback, equipped.now
+    for _ in range(50):
+        rig.cabinet.add_pulses(3, 6)
+        rig.tick()
+        given_by_then = 6 * max(0.0, feedback.pulses_at - start) / rig.period
+        assert feedback.pulses[3] == pytest.approx(given_by_then, abs=6)
+        assert rig.now - feedback.pulses_at < 0.02
+    rig.run(0.02)
+    rig.adapters.get("line", rig.adapters.get("gateway")).reboot("counters")
+    rig.until_link(LinkState.FAILED)
+    assert (feedback.has_ejector, feedback.has_eject_sensor) == (True, True)
+    clear(rig)
+    rig.cabinet.add_pulses(3, 1)
+    rig.run(0.02)
+    assert feedback.pulses == (0, 0, 0, 301, 0, 0, 0, 0)
+
+
+@pytest.mark.parametrize("cause", ["asked", "stall", "cut", "closed"])
+def test_the_ejector_diverts_when_asked_and_whenever_we_are_not_heard(equipped, cause):
+    if cause == "closed":
+        equipped.drives.close()
+    cut(equipped, cause == "cut")
+    equipped.setpoints.ejector_pass = cause != "asked"
+    (equipped.run if cause in ("asked", "cut") else equipped.stall)(WATCHDOG + 0.01)
+    assert not equipped.cabinet.ejector_pass
+
+
 def test_a_stall_of_20_ms_is_ridden_through(rig):
     filling(rig)
     rig.stall(0.02)

@@ -6,6 +6,7 @@ from dataclasses import replace
 from controller.config import load_machine
 from hil_sim.drives.opcua.gateway import GatewayEmulator
 from hil_sim.drives.opcua.loopback import Loopback
+from hil_sim.drives.quirks import GatewayQuirks
 from tests.controller.drives.cia402.rig import MACHINE, Rig
 
 GATEWAY = load_machine(None, {"drives": "opcua"}).gateway
@@ -16,14 +17,17 @@ def behind_gateway(machine=MACHINE, **changes):
 
 
 class GatewayRig(Rig):
-    def __init__(self, machine=MACHINE, seed=0, **changes):
+    def __init__(self, machine=MACHINE, seed=0, version=2, **changes):
+        self._quirks = GatewayQuirks(contract_version=version)
         self.gateway = None
         self._rng = random.Random(seed)
         super().__init__(behind_gateway(machine, **changes), seed)
 
     def restart(self):
         if self.gateway is None:
-            self.gateway = GatewayEmulator(self.machine, self.cabinet, self.period, self._rng)
+            self.gateway = GatewayEmulator(
+                self.machine, self.cabinet, self.period, self._rng, self._quirks
+            )
             self.adapters = {"gateway": self.gateway}
         super().restart()
         self.network = Loopback(self.machine, self.gateway, lambda: self.now, self._rng)

@@ -99,6 +99,7 @@ def test_it_streams_encrypted_and_a_second_daemon_and_a_dead_relay_are_reported(
     with plc.connected() as drives:
         plc.enable().move().run(0.6)
         assert plc.servos[0].position > 0.6
+        assert (plc.feedback.pulses, plc.feedback.has_ejector) == ((0,) * 8, True)
         assert plc.sample_error(0) < 2000  # counts: under a millisecond of this path
 
         second, theirs = open_drives(plc.machine), GatewayRig(PATIENT)
@@ -142,7 +143,7 @@ def test_a_mismatch_is_refused_by_name(plc):
     assert "is UInt32, not Int32. Change the variable, or gateway.word_type" in refusal(
         plc, word_type="Int32"
     )
-    assert "gateway.points = 12 need" in refusal(plc, points=12)
+    assert "points = 12 need 130 in version 1, or 142 in version 2" in refusal(plc, points=12)
     assert "gateway.axis_names (ns=3;i=9) cannot be read: BadNodeIdUnknown" in refusal(
         plc, nodes=replace(NODES, axis_names="ns=3;i=9")
     )
@@ -163,7 +164,7 @@ def test_a_wrong_password_a_missing_file_and_another_server_certificate_are_refu
 
 
 def test_a_server_that_goes_away_fails_the_link_and_so_does_a_clear_without_it():
-    rig = LiveRig(PATIENT, lead=0.2).serve()
+    rig = LiveRig(PATIENT, lead=0.2, version=1).serve()
     with rig.connected():
         try:
             rig.until_link(LinkState.UP)

@@ -5,7 +5,6 @@ from array import array
 import pytest
 
 from controller.drives.interface import DriveState, Power
-from controller.drives.opcua import frames
 from controller.drives.opcua.frames import WORD, CommandHead, FrameError, Layout, Point, Sample
 
 LAYOUT = Layout(axes=1, points=2)
@@ -14,7 +13,7 @@ HEAD = CommandHead(session=7, release=0, resets=1, watchdog=100_000, first_point
 
 def command(position=math.tau + 0.5):
     point = Point(123_456, 0b11, [Power.ON], [(position, 2.0, 3.0)])
-    return LAYOUT.pack_command(65_537, HEAD, [80.0], [frames.pack_point(point)])
+    return LAYOUT.pack_command(65_537, HEAD, [80.0], [LAYOUT.pack_point(point)])
 
 
 def test_a_command_is_laid_out_as_documented():
@@ -30,6 +29,20 @@ def test_a_status_is_laid_out_as_documented():
     assert status.samples == [Sample(DriveState.FAULT, True, 0x8130, 0.25 - math.tau, 4.0)]
     assert status.latches == pytest.approx([0.1 + n * (math.tau + 0.1) for n in range(4)])
     assert LAYOUT.pack_status(status)[0] == words
+
+
+def test_version_2_adds_a_word_to_each_point_and_a_word_for_each_meter():
+    layout = Layout(axes=1, points=1, version=2, meters=2)
+    point = Point(123_456, 0b11, [Power.ON], [(0.5, 2.0, 3.0)], ejector_pass=True)
+    frame = layout.pack_command(5, HEAD, [80.0], [layout.pack_point(point)])
+    assert frame[0] == [5, 2, 1, 7, 0, 1, 100_000, 40, 1, 123_456, 3, 1, 0, 1, 5]
+    assert layout.unpack_command(frame).points == [point]
+    frame = [9, 2, 1, *range(100, 111), 2, 1, 0, 0, 0, 1, 2, 3, 700, 800, 9], [9.0, *[0.0] * 6, 9.0]
+    status = LAYOUT.of_status(frame).unpack_status(frame)
+    assert (status.pulses, status.latches) == ([700, 800], [n * math.tau for n in range(4)])
+    assert layout.pack_status(status) == frame
+    with pytest.raises(FrameError, match="contract version 3, not 1 or 2"):
+        LAYOUT.of_status(([9, 3, *frame[0][2:]], frame[1]))
 
 
 def test_a_float_resolves_a_crank_after_a_year_at_250_rpm():

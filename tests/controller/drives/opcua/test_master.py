@@ -5,8 +5,6 @@ import math
 import pytest
 
 from controller.drives.interface import DriveState, LinkState, Power
-from controller.drives.opcua.frames import Layout
-from tests.controller.drives.cia402.rig import MACHINE
 from tests.controller.drives.opcua.rig import GatewayRig
 
 ENABLED = {DriveState.ENABLED}
@@ -146,7 +144,7 @@ def test_the_gateway_refuses_a_repeat_a_stranger_and_a_bad_time_stamp(rig):
     seen, receive = [], rig.gateway.receive
     rig.gateway.receive = lambda now, frame: (seen.append(frame), receive(now, frame))
     rig.until(lambda: seen)
-    layout = Layout(len(MACHINE.axes), rig.machine.gateway.points)
+    layout = rig.gateway.layout
     last = layout.unpack_command(seen[0])
     stranger = last.head._replace(session=last.head.session ^ 1)
     receive(rig.now, seen[0])
