@@ -68,7 +68,7 @@ class Signals:
         if self._wiring.has("confirm_sensor") and not inputs & frames.HAS_CONFIRM_SENSOR:
             notices.append("the gateway has no second bottle sensor, so none is confirmed")
         if losses := "; ".join(self._losses(inputs, counters)):
-            why = "speaks version 1 of the contract, and so " if version == 1 else ""
+            why = "speaks version 1 of the contract. It " if version == 1 else ""
             notices.append(f"the gateway {why}has {losses}")
         if inputs & frames.HAS_EJECTOR and self._wiring.ejector is None:
             notices.append(

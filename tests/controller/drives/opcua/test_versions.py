@@ -50,7 +50,7 @@ def test_version_1_works_with_what_it_has_and_the_loss_is_told_once():
     rig.until_link(LinkState.FAILED)
     rig.setpoints.reset = True
     assert set(rig.enable().states) == {DriveState.ENABLED}
-    told = f"the gateway speaks version 1 of the contract, and so has {LOSSES}"
+    told = f"the gateway speaks version 1 of the contract. It has {LOSSES}"
     assert rig.drives.take_notices() == [told]
 
 
