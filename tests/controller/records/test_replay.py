@@ -17,6 +17,8 @@ from controller.records import trace_writer
 from controller.records.configuration import rebuild
 from controller.records.replay import replay
 from controller.records.trace import read_trace
+from controller.reports.trace_page import trace_page
+from controller.reports.trace_summary import summarise
 from controller.runtime.recorder import Chunk, Recorder
 
 
@@ -60,6 +62,17 @@ def test_pulses_the_ejector_and_what_was_retained_reach_the_replayed_core(
     difference = replay(trace).difference
     assert replayed == given
     assert (difference.tick, difference.field) == (24, "setpoints.ejector_pass")
+
+
+def test_the_page_names_the_nozzle_and_the_lot_of_an_event(trace):
+    events = [
+        {"type": "TrimChanged", "time": 1.0, "nozzle": 0, "cause": "after-run"},
+        {"type": "LotChanged", "time": 2.0, "lot": {"name": "<7>"}, "ended": True},
+    ]
+    shown = replace(trace, events=events, axes={}, machine=trace.machine | {"axes": []})
+    page = trace_page(shown, summarise(shown, replaying.Replay(1)))
+    assert "after-run, nozzle 0" in page
+    assert "&lt;7&gt;, ended" in page
 
 
 def test_a_trace_of_the_first_release_opens_and_replays(fillctl):
