@@ -29,7 +29,8 @@ def upgrade_machine(machine: _Table) -> _Table:
     ]
     inputs = [{"signal": name, "node": "belt", "bit": old[f"{name}_bit"]} for name in INPUTS]
     tracking = machine["tracking"] | {"feeds_corrections": False}
-    return machine | {"wiring": {"valves": valves, "inputs": inputs}, "tracking": tracking}
+    wiring = {"valves": valves, "inputs": inputs}
+    return machine | {"wiring": wiring, "tracking": tracking, "asks_for_removal": False}
 
 
 class FeedbackUpgrade:
@@ -56,12 +57,13 @@ class FeedbackUpgrade:
         }
 
 
-def upgrade_snapshot(constants: Sequence[_Table], snapshot: _Table) -> _Table:
+def upgrade_snapshot(constants: Sequence[_Table], snapshot: _Table, period: float) -> _Table:
     """Return the `recipe` and the `state`, as a message on `/core_state` has them today."""
     nodes = [node for part in (*constants, snapshot) for node in part["nodes"]]
     core = _Object(nodes, snapshot["root"])
     alarms = [[each.time, each.name, each.axis, each.detail] for _, each in core.journal.alarms]
-    state = {"alarms": {"active": alarms}, "states": _states(core), "motion": _motion(core.motion)}
+    motion = _motion(core.motion, period)
+    state = {"alarms": {"active": alarms}, "states": _states(core), "motion": motion}
     recipe = core.motion.filler.recipe.fields()
     recipe["shares"] = recipe["shares"] and recipe["shares"].fields()
     return {"recipe": recipe, "state": state}
@@ -125,7 +127,7 @@ def _states(core: _Object) -> _Table:
     return table
 
 
-def _motion(motion: _Object) -> _Table:
+def _motion(motion: _Object, period: float) -> _Table:
     tracker = motion.filler.tracker
     joints = zip(motion.watches, motion.arm.joints, strict=False)
     return {
@@ -135,7 +137,7 @@ def _motion(motion: _Object) -> _Table:
         "conveyor": _conveyor(motion.conveyor),
         "register": _register(tracker, motion.feeds.lane),
         "infeed": {"sensors_used": True, "first": tracker.pick("last_edge", cut_at="beam_cut_at")},
-        "filler": _filler(motion.filler),
+        "filler": _filler(motion.filler, period),
         "feeds": _feeds(motion.feeds),
         "feedback_loss": {
             "needles_blind": motion.get("exposed", False),
@@ -217,9 +219,8 @@ def _register(tracker: _Object, lane: _Object) -> _Table:
     }
 
 
-def _filler(filler: _Object) -> _Table:
-    stroke, dose, batch = filler.stroke, filler.dose, filler.dose.batch
-    members = batch.bottles if batch else []
+def _filler(filler: _Object, period: float) -> _Table:
+    stroke = filler.stroke
     return filler.pick("may_dive dry") | {
         "stroke": stroke.pick("phase phase_ends head following returns release_y")
         | {"sync_offset": stroke.anchor, "x": _profile(stroke.x), "y": _profile(stroke.y)},
@@ -230,20 +231,35 @@ def _filler(filler: _Object) -> _Table:
             measured="known",
             belt_was_lost="belt_lost",
         ),
-        "dosing": dose.pick(
-            "valves flowing dosed",
-            switched_at="changed_at",
-            nozzles="mask",
-            uncertainty="doubt",
-            counted_at="last_tick",
-            unconfirmed_since="switched_at",
-            confirmations="answers",
-            noted_at="heard_at",
-        )
-        | {
-            "batch": batch and [batch.anchor, [nozzle for nozzle, _ in members], batch.offset],
-            "bottles": [_bottle(bottle) for _, bottle in members],
-        },
+        "dosing": _dosing(filler.dose, filler.recipe.dose_time - period / 2),
+    }
+
+
+def _dosing(dose: _Object, whole: float) -> _Table:
+    """Format 1 had one dose for all nozzles. It was complete after `whole` seconds."""
+    batch = dose.batch
+    members = batch.bottles if batch else []
+    each = dose.pick(
+        is_open="flowing",
+        open_time="dosed",
+        switched_at="changed_at",
+        uncertainty="doubt",
+        unconfirmed_since="switched_at",
+        confirmations="answers",
+    ) | {"ended": dose.dosed >= whole, "openings": int(dose.flowing or dose.dosed > 0.0)}
+    valves = dose.pick(
+        open="valves",
+        switched_at="changed_at",
+        wet="mask",
+        counted_at="last_tick",
+        noted_at="heard_at",
+    )
+    doses = {f"dose {nozzle}": each for nozzle in range(_MOST_VALVES)}
+    return {
+        "batch": batch and [batch.anchor, [nozzle for nozzle, _ in members], batch.offset],
+        "bottles": [_bottle(bottle) for _, bottle in members],
+        "flow_ended_at": dose.changed_at,
+        "valves": valves | doses | {"dosing": batch is not None},
     }
 
 

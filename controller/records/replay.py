@@ -117,7 +117,7 @@ def _restore(trace: Trace, tick: int) -> Core:
         if trace.format_version == 1:
             constants = [plain.loads(raw) for raw in trace.raw_core_constants]
             machine = format1.upgrade_machine(machine)
-            snapshot = format1.upgrade_snapshot(constants, snapshot)
+            snapshot = format1.upgrade_snapshot(constants, snapshot, machine["loop"]["period"])
         core = Core(rebuild(Machine, machine), rebuild(Recipe, snapshot["recipe"]), trace.lead)
         core.load_state(snapshot["state"])
     except (*_MISFITS, RecursionError) as error:
