@@ -11,13 +11,14 @@ _FURTHEST_SLIDE: Final = 0.45  # pitches
 @dataclass(slots=True, eq=False)
 class Bottle:
     place: float  # its centre is at x = place + the belt's travel
-    dosed: float = 0.0  # s of flow that went into it
+    dosed: float = 0.0  # what went into it, in s of the nominal flow
     struck: bool = False
     seen: bool = False  # True once the controller has reported this bottle.
     # True if the bottle passed the sensor during a fault, when the controller may have missed it.
     passed_in_fault: bool = False
     capped: bool = False
     removed: bool = False
+    taken_out: bool = False  # True if it was ejected, or the operator was told to take it off.
     # True if it is not as the sensors saw it, so that the controller cannot avoid striking it.
     deceptive: bool = False
 
@@ -37,6 +38,7 @@ class Bottles:
         self._pitch, self.outfeed, self._travel = pitch, outfeed, travel
         self._first = infeed - travel  # the place of slot 0
         self._loaded = 0
+        self.newest: Bottle | None = None  # what the latest call of `feed` has loaded
         self.by_slot: dict[int, Bottle] = {}  # furthest downstream first
         self.missing = 0  # this many of the next slots stay empty
         # For each of the next bottles, how far it stands downstream of its slot, in m.
@@ -45,12 +47,14 @@ class Bottles:
 
     def feed(self, travel: float) -> list[Bottle]:
         """Load the next slot, and take off the bottles that are past the outfeed."""
+        self.newest = None
         if self.missing:
             self.missing -= 1
         else:
             offset = self.offsets.popleft() if self.offsets else 0.0
             offset += self._scatter() if self._scatter else 0.0
-            self.by_slot[self._loaded] = Bottle(self._first - self._loaded * self._pitch + offset)
+            self.newest = Bottle(self._first - self._loaded * self._pitch + offset)
+            self.by_slot[self._loaded] = self.newest
         self._loaded += 1
         self.due = self._travel + self._loaded * self._pitch
         gone = [slot for slot, each in self.by_slot.items() if each.place + travel > self.outfeed]

@@ -55,7 +55,8 @@ class Judge:
         self._spilling = 0  # a bit for each nozzle
         self._gone: Counter[str] = Counter()
         self._incidents: list[str] = []
-        self.spills = self.collisions = self.dives = 0
+        self.spills = self.forced_spills = self.collisions = self.dives = 0
+        self.stuck_open = 0  # a bit for each nozzle that no controller could shut
         self._diving = False
         # A head that sinks or swings while its drives are stopping does not dive.
         self.is_steered: Callable[[], bool] = lambda: True
@@ -69,7 +70,12 @@ class Judge:
         self._bottles = bottles
         self._recipe = recipe
         self._rim = rim
-        self._dose_tolerance = dose_tolerance  # s
+        # Both are in s of the nominal flow.
+        self._dose = recipe.fill / recipe.flow if recipe.fill else recipe.dose_time
+        self._dose_tolerance = (
+            recipe.fill_tolerance / recipe.flow if recipe.fill else dose_tolerance
+        )
+        self.rates = [1.0] * recipe.nozzles  # each nozzle's flow, as a factor on the nominal one
         self._half_span = recipe.half_span
         self._clearance = recipe.radial_clearance
         self._offsets = [self._half_span - n * recipe.pitch for n in range(recipe.nozzles)]
@@ -119,7 +125,7 @@ class Judge:
                     overlap = self._overlap(place - bottle.place, depth, bottle.capped)
                     self._contacts.press(nozzle, offset, sunk, overlap)
             elif valves >> nozzle & 1:
-                bottle.dosed += step
+                bottle.dosed += step * self.rates[nozzle]
                 dry ^= 1 << nozzle
             if error > worst:
                 worst = error
@@ -173,7 +179,7 @@ class Judge:
     def outcome(self, bottle: Bottle) -> str:
         if not bottle.dosed:
             return "skipped"
-        excess = bottle.dosed - self._recipe.dose_time
+        excess = bottle.dosed - self._dose
         if abs(excess) <= self._dose_tolerance:
             return "filled"
         return "overfilled" if excess > 0.0 else "partial"
@@ -214,6 +220,7 @@ class Judge:
         for nozzle in range(self._recipe.nozzles):
             if begun >> nozzle & 1:
                 self.spills += 1
+                self.forced_spills += self.stuck_open >> nozzle & 1
                 self.note(now, f"valve {nozzle} was open outside a bottle")
 
     def note(self, now: float, incident: str) -> None:

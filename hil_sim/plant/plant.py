@@ -8,17 +8,20 @@ from controller.machine import BELT, Axis, Machine
 from hil_sim.drives.cabinet import Cabinet
 from hil_sim.plant.arm import ArmLoad
 from hil_sim.plant.belt import BeltLoad
-from hil_sim.plant.bottles import Bottles
+from hil_sim.plant.bottles import Bottle, Bottles
 from hil_sim.plant.build import as_built
 from hil_sim.plant.contact import Contacts
 from hil_sim.plant.delay import DelayLine
 from hil_sim.plant.encoder import Encoder
 from hil_sim.plant.feeds.load import FeedLoad
 from hil_sim.plant.judge import Judge
+from hil_sim.plant.liquid import Liquid
+from hil_sim.plant.outfeed import Outfeed
 from hil_sim.plant.sensor import Beam, Output
 from hil_sim.plant.servo import PlantServo, Tuning, stiff_tuning
 from hil_sim.plant.settings import PlantSettings
 from hil_sim.plant.shaft import Load
+from hil_sim.plant.shipment import Shipment
 from trajectories.fill.recipe import Recipe
 from trajectories.motor import Motor
 
@@ -36,8 +39,9 @@ _SOFT_INTEGRAL_TIME: Final = 0.05  # s
 
 class Plant:
     def __init__(
-        self, machine: Machine, recipe: Recipe, settings: PlantSettings, rng: Random
+        self, machine: Machine, recipe: Recipe, settings: PlantSettings, seed: int
     ) -> None:
+        rng, self._seed = Random(seed), seed
         self.machine, self.recipe = machine, recipe
         self.steps_per_tick = ceil(machine.loop.period / MAX_STEP - 1e-9)
         self.step_time = step = machine.loop.period / self.steps_per_tick
@@ -65,7 +69,12 @@ class Plant:
         # them does not change the noise of the encoders.
         self._line_rng = Random(hash(rng.getstate()[1]))
         self._confirm_beam: Beam | None = None
+        self.shipment = Shipment()
+        self.weights: list[float] = []  # kg, from the checkweigher. Whoever sends them empties it.
+        self.has_ejector = machine.ejector is not None
+        self._tray_in_place = self._chute_cut = False
         self.judge = Judge(*self._fit(recipe), step, self.contacts)
+        self.judge.rates = self.liquid.rates
         self.judge.is_steered = self._arm_follows
         bounce = round(settings.sensor_bounce_ms / 1e3 / step)
         self.sensor = Output(bounce, rng, settings.sensor_inverted)
@@ -82,7 +91,12 @@ class Plant:
         self.set_estop(False)
 
     def step(self) -> None:
-        self.valves = valves = self.cabinet.valves & self._valve_mask
+        liquid, cabinet = self.liquid, self.cabinet
+        liquid.step(self.now, cabinet.valves & self._valve_mask)
+        self.valves = liquid.flowing
+        for nozzle, count in liquid.pulses:
+            cabinet.add_pulses(nozzle, count)
+        valves = 0 if self._tray_in_place and not self.judge.below_rim else liquid.flowing
         self.arm.step()
         self.belt.step()
         # The arm's tip, the time and the travel all still have their values from the step's start.
@@ -97,6 +111,9 @@ class Plant:
         self.travel = travel = self.belt.shafts[0].angle * self._radius
         if travel > self.bottles.due:
             self.judge.retire(self.bottles.feed(travel))
+            if self.bottles.newest is not None:
+                self.outfeed.add(self.bottles.newest)
+        self._run_outfeed(now, travel)
         if travel > self.farthest:
             self.farthest = travel
         elif self.farthest - travel > self.max_rollback:
@@ -104,6 +121,34 @@ class Plant:
         self._sense_bottles(travel)
         for servo in self._servos:
             servo.step(now)
+
+    def _run_outfeed(self, now: float, travel: float) -> None:
+        outfeed = self.outfeed
+        if self.has_ejector:
+            outfeed.drive_ejector(now, self.cabinet.ejector_pass)
+        if travel >= outfeed.due:
+            outfeed.advance(now, travel, self.has_ejector)
+        if outfeed.chute and outfeed.chute_is_cut(now) != self._chute_cut:
+            self._chute_cut = not self._chute_cut
+            self._update_inputs()
+
+    def _weigh(self, bottle: Bottle) -> None:
+        self.weights.append(self.liquid.weigh(bottle.dosed * self.recipe.flow))
+
+    def _ship(self, bottle: Bottle) -> None:
+        good = self.judge.outcome(bottle) == "filled" and not bottle.struck
+        if bottle.taken_out:
+            self.shipment.good_rejected += good
+        else:
+            self.shipment.ship(bottle.dosed * self.recipe.flow, good)
+
+    def set_tray(self, in_place: bool) -> None:
+        self._tray_in_place = in_place
+        self._update_inputs()
+
+    def set_valve_fault(self, nozzle: int, fault: str) -> None:
+        self.liquid.set_fault(nozzle, fault)
+        self.judge.stuck_open = self.liquid.stuck_open
 
     def _arm_follows(self) -> bool:
         return all(servo.following for servo in self._servos[:BELT])
@@ -146,6 +191,7 @@ class Plant:
         """Take the bottles off the belt, and fit the head and the infeed for another product."""
         self.judge.retire(list(self.bottles.by_slot.values()))
         self.judge.load(*self._fit(recipe))
+        self.judge.rates, self.judge.stuck_open, self._chute_cut = self.liquid.rates, 0, False
         self.set_estop(self._estop)
 
     def reset_peaks(self) -> None:
@@ -170,6 +216,11 @@ class Plant:
         outfeed = max([outfeed, *stations])
         scatter = self._scatter if self.built.bottle_scatter else None
         self.bottles = Bottles(recipe.pitch, sensor_x - recipe.pitch, outfeed, self.travel, scatter)
+        pulse_volume = machine.dosing.pulse_volume
+        self.liquid = Liquid(recipe, settings, pulse_volume, self._seed, self.step_time)
+        self.outfeed = Outfeed(machine, outfeed, settings.has_checkweigher and recipe.fill > 0.0)
+        self.outfeed.on_weighed, self.outfeed.on_left = self._weigh, self._ship
+        self.shipment.restart_quantities(recipe.fill)
         self._beam = self._beam_at(sensor_x)
         if self.built.confirm_sensor_x is not None:
             self._confirm_beam = self._beam_at(self.built.confirm_sensor_x)
@@ -193,6 +244,9 @@ class Plant:
             self.cabinet.set_signal("confirm_sensor", self._confirm_sensor.on)
         self.cabinet.set_signal("estop_ok", not self._estop)
         self.cabinet.set_signal("blocked", self._blocked)
+        for name, on in (("tray_in_place", self._tray_in_place), ("eject_sensor", self._chute_cut)):
+            if self.cabinet.has_input(name):
+                self.cabinet.set_signal(name, on)
 
     def _servo(self, axis: Axis, settings: PlantSettings, rng: Random) -> PlantServo:
         machine, shaft, step = self.machine, self.shafts[axis.name], self.step_time

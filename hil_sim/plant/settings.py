@@ -15,13 +15,19 @@ class PlantSettings(FileModel):
     """The defaults differ from the controller's model, so that it cannot agree with itself."""
 
     build: Literal["ideal", "typical"] = "ideal"
-    # If one of the next six is None, the plant has the error that its build gives.
+    # If one of the next ten is None, the plant has the error that its build gives.
     link_error_mm: list[_LinkError] | None = Field(default=None, min_length=3, max_length=3)
     zero_error_deg: list[_ZeroError] | None = Field(default=None, min_length=3, max_length=3)
     sensor_error_mm: float | None = Field(default=None, ge=-100, le=100)
     confirm_sensor_error_mm: float | None = Field(default=None, ge=-100, le=100)
     pulley_error_percent: float | None = Field(default=None, ge=-50, le=50)
     bottle_scatter_mm: float | None = Field(default=None, ge=0, le=100)
+    valve_open_ms: float | None = Field(default=None, ge=0, le=1000)
+    valve_close_ms: float | None = Field(default=None, ge=0, le=1000)
+    nozzle_spread_percent: float | None = Field(default=None, ge=0, le=90)
+    pressure_drift_percent: float | None = Field(default=None, ge=0, le=90)
+    # True sends each bottle's weight from `dosing.checkweigher_x_mm`. None does so if typical.
+    checkweigher: bool | None = None
     sensor_inverted: bool = False  # True: the first sensor is on while its beam is clear.
     clear_necks: bool = False  # True: only a neck's two walls cut a beam.
     mass_percent: float = Field(default=5.0, gt=-90, le=500)  # added to every mass and inertia
@@ -55,6 +61,10 @@ class PlantSettings(FileModel):
         sensors = (self.sensor_error_mm, self.confirm_sensor_error_mm, self.sensor_inverted)
         belt = (self.pulley_error_percent, self.bottle_scatter_mm)
         return any((self.link_error_mm, self.zero_error_deg, *sensors, *belt))
+
+    @property
+    def has_checkweigher(self) -> bool:
+        return self.build == "typical" if self.checkweigher is None else self.checkweigher
 
     @property
     def mass_scale(self) -> float:

@@ -3,12 +3,23 @@
 from collections import deque
 from math import inf
 
-from controller.core.messages import BottleDone, BottleRevoked, BottleSeen, Event, Outcome
+from controller.core.messages import (
+    AlarmRaised,
+    BottleDone,
+    BottleRevoked,
+    BottleSeen,
+    Event,
+    Outcome,
+    StateChanged,
+)
+from controller.core.state.alarms import Alarm
+from controller.core.state.packml import State
 from hil_sim.plant.bottles import Bottle
 from hil_sim.scenario.collision_audit import SETTLING_TIME, CollisionAudit
 from hil_sim.scenario.stage import Stage
 
 _LOOK_PERIOD = 0.02  # s
+_MOST_REJECTS = 200
 _SENSOR_MARGIN = 2.0  # pitches past the sensor, by which a bottle must have been seen
 
 
@@ -28,16 +39,23 @@ class Audit:
         self._in_flight: dict[int, Bottle] = {}
         self._filled: dict[int, Bottle] = {}  # They are still on the belt, or were struck.
         self._misled: set[int] = set()  # They were entered while a sensor could not be believed.
+        self._misjudged: dict[int, str] = {}  # the truth about those that are recorded as filled
+        self._rejects: list[Bottle] = []  # They are recorded as such, since the latest Reset.
         self._done: deque[tuple[float, BottleDone, Bottle]] = deque()
+        self._told_to_remove = False
         self._look()
 
     @property
     def miscounted(self) -> int:
-        return self._miscounted + len(self.struck_but_filled)
+        return self._miscounted + len(self.wrongly_filled())
 
-    @property
-    def struck_but_filled(self) -> list[int]:
-        return [number for number, bottle in self._filled.items() if bottle.struck]
+    def wrongly_filled(self) -> list[str]:
+        """Describe the bad bottles that stand recorded as filled. A weight may yet revoke one."""
+        struck = {number: "struck" for number, bottle in self._filled.items() if bottle.struck}
+        return [
+            f"bottle {number} is {truth}, but recorded as filled"
+            for number, truth in (self._misjudged | struck).items()
+        ]
 
     def observe(self, event: Event) -> None:
         self.collisions.observe(event)
@@ -46,7 +64,19 @@ class Audit:
         elif isinstance(event, BottleDone):
             self._take_outcome(event)
         elif isinstance(event, BottleRevoked):
-            self._filled.pop(event.bottle, None)
+            self._misjudged.pop(event.bottle, None)
+            if bottle := self._filled.pop(event.bottle, None):
+                self._rejects.append(bottle)
+        elif isinstance(event, AlarmRaised) and event.name == Alarm.RemoveBottles.name:
+            self._told_to_remove = True
+        elif isinstance(event, StateChanged) and event.state == State.RESETTING:
+            self._take_off_rejects()
+
+    def _take_off_rejects(self) -> None:
+        """The operator does what the alarm asks for, before pressing Reset."""
+        for bottle in self._rejects if self._told_to_remove else ():
+            bottle.taken_out = True
+        self._rejects, self._told_to_remove = [], False
 
     def violate(self, what: str) -> None:
         self.limit_violations += 1
@@ -61,10 +91,10 @@ class Audit:
         while self._done and self._done[0][0] < before:
             _, event, bottle = self._done.popleft()
             truth = self._plant.judge.outcome(bottle)
-            revoked = event.outcome == Outcome.FILLED and event.bottle not in self._filled
-            if event.outcome not in (Outcome.REJECTED, truth) and not revoked:
-                self._filled.pop(event.bottle, None)
-                self._miscount(f"bottle {event.bottle} is {truth}, but recorded as {event.outcome}")
+            if event.outcome == Outcome.SKIPPED and truth != event.outcome:
+                self._miscount(f"bottle {event.bottle} is {truth}, but recorded as skipped")
+            elif event.bottle in self._filled and truth != event.outcome:
+                self._misjudged[event.bottle] = truth
 
     def _take_outcome(self, event: BottleDone) -> None:
         bottle = self._in_flight.pop(event.bottle, None)
@@ -75,6 +105,8 @@ class Audit:
         elif event.outcome == Outcome.FILLED:
             self._filled[event.bottle] = bottle
             self._done.append((self._plant.now, event, bottle))
+        elif event.outcome == Outcome.REJECTED:
+            self._rejects = [*self._rejects[-_MOST_REJECTS:], bottle]
         elif not misled:  # A false entry may be withdrawn while the true one gets its dose.
             self._done.append((self._plant.now, event, bottle))
 

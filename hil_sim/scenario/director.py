@@ -6,10 +6,12 @@ from math import degrees
 
 from controller.check import check
 from controller.core.messages import (
+    Action,
     AlarmRaised,
     Answer,
     BottleDone,
     BottleRevoked,
+    Command,
     CommandAnswered,
     Event,
     Outcome,
@@ -20,10 +22,11 @@ from controller.core.state.alarms import Alarm, alarm_label
 from controller.core.state.packml import State
 from hil_sim.scenario.audit import Audit
 from hil_sim.scenario.cues import Cues
+from hil_sim.scenario.events.timed import WHO
 from hil_sim.scenario.file import Setup
 from hil_sim.scenario.result import Result
 from hil_sim.scenario.safe_state import SafeState
-from hil_sim.scenario.stage import Stage
+from hil_sim.scenario.stage import CHECKWEIGHER, Stage
 
 START_TIMEOUT = 60.0  # s of plant time from power-up to Execute
 
@@ -52,6 +55,8 @@ class Director:
         self.started_at: float | None = None  # plant time of the first Execute
         self._safe_state = SafeState(self.stage)
         self.stage.recipes = setup.recipes
+        if retained := setup.weighed_trims():
+            self.stage.requests.append(Command(Action.RESTORE, retained=retained, who=WHO))
         self.audit = Audit(self.stage)
         self.cues = Cues(scenario.event, self.stage)
         self._begins_in = State.EXECUTE if scenario.start else State.STOPPED
@@ -96,7 +101,9 @@ class Director:
             self._reasons[event.reason] = None
         elif isinstance(event, CommandAnswered):
             if event.answer != Answer.ACCEPTED:
-                self.stage.refused.append(event.command.action.value)
+                # The checkweigher also weighs bottles that the controller has lost track of.
+                if event.command.who != CHECKWEIGHER:
+                    self.stage.refused.append(event.command.action.value)
             elif event.command.recipe is not None:
                 self.audit.settle()
                 self.stage.plant.change_over(event.command.recipe)
@@ -120,19 +127,17 @@ class Director:
             max_needle_error_mm=round(verdict.max_needle_error * 1e3, 4),
             max_dosing_error_mm=round(plant.judge.max_dosing_error * 1e3, 4),
             peak_needle_force_n=round(plant.contacts.peak_force, 1),
+            bottles_shipped=plant.shipment.shipped,
+            bad_bottles_shipped=plant.shipment.bad_shipped,
+            good_bottles_rejected=plant.shipment.good_rejected,
+            fill_ml=plant.shipment.fill_ml(),
             dives=plant.judge.dives,
             max_rollback_mm=round(plant.max_rollback * 1e3, 2),
             moved_deg={
                 name: round(degrees(plant.shafts[name].angle - angle), 3)
                 for name, angle in self._angles.items()
             },
-            incidents=[
-                *verdict.incidents,
-                *(
-                    f"bottle {number} was struck, but is recorded as filled"
-                    for number in self.audit.struck_but_filled
-                ),
-            ],
+            incidents=[*verdict.incidents, *self.audit.wrongly_filled()],
             peak_following_error_deg={
                 name: round(degrees(servo.peak_following_error), 6) for name, servo in servos
             },
@@ -154,6 +159,7 @@ class Director:
             reasons=list(self._reasons),
             refused_commands=list(self.stage.refused),
             miscounted_bottles=self.audit.miscounted,
+            unforced_spills=verdict.spills - plant.judge.forced_spills,
             unforced_collisions=self.audit.collisions.unforced,
             unalarmed_collisions=self.audit.collisions.unalarmed,
             dives_after_strike=self.audit.collisions.dives_after_strike,

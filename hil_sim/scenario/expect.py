@@ -1,7 +1,8 @@
 """A scenario's `[expect]` table, and its comparison with a result."""
 
 from collections.abc import Iterator
-from typing import Annotated, Any, Self
+from math import nan
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, model_validator
 
@@ -12,6 +13,9 @@ from controller.core.messages import Action
 from controller.core.state.alarms import Alarm
 from controller.core.state.packml import State
 from hil_sim.scenario.result import Result
+
+# It follows from any reject on a machine with no ejector, so `alarms` need not list it.
+_REMINDER = Alarm.RemoveBottles.name
 
 
 class Bounds(FileModel):
@@ -67,6 +71,10 @@ class Expect(FileModel):
     max_needle_error_mm: Peak | None = None
     max_dosing_error_mm: Peak | None = None
     peak_needle_force_n: Peak | None = None
+    bottles_shipped: Count | None = None
+    bad_bottles_shipped: Count | None = None
+    good_bottles_rejected: Count | None = None
+    fill_ml: dict[Literal["target", "mean", "sd", "min", "max"], Bounds] | None = None
     dives: Count | None = None
     max_rollback_mm: Peak | None = None
     moved_deg: dict[Name, Bounds] | None = None
@@ -89,6 +97,7 @@ class Expect(FileModel):
     reasons: list[Name] | None = None
     refused_commands: list[CommandName] | None = None
     miscounted_bottles: Count | None = None
+    unforced_spills: Count | None = None
     unforced_collisions: Count | None = None
     unalarmed_collisions: Count | None = None
     dives_after_strike: Count | None = None
@@ -109,11 +118,13 @@ class Expect(FileModel):
     def failures(self, result: Result) -> Iterator[str]:
         for key, wanted in self.checks().items():
             actual = getattr(result, key)
+            if key == "alarms" and _REMINDER not in wanted:
+                actual = [name for name in actual if name != _REMINDER]
             if isinstance(wanted, Bounds):
                 yield from wanted.failures(key, actual)
             elif isinstance(wanted, dict):
-                for axis, bounds in wanted.items():
-                    yield from bounds.failures(f"{key}.{axis}", actual[axis])
+                for name, bounds in wanted.items():
+                    yield from bounds.failures(f"{key}.{name}", actual.get(name, nan))
             elif set(wanted) != set(actual) if isinstance(wanted, list) else wanted != actual:
                 shown = [str(each) for each in wanted] if isinstance(wanted, list) else wanted
                 yield f"{key} is {actual}, expected {shown}"

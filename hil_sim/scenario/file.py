@@ -13,6 +13,7 @@ from controller.config.errors import show_value, suggest
 from controller.config.files import machine_file
 from controller.config.reading import Conflicts, VersionedFile, read_file
 from controller.config.text import TOML_FILES
+from controller.core.retained import Retained
 from controller.machine import Machine
 from hil_sim.plant.settings import PlantSettings
 from hil_sim.scenario.events.catalogue import AnyEvent, RealtimeEvent
@@ -20,6 +21,7 @@ from hil_sim.scenario.events.fault import Reboot
 from hil_sim.scenario.events.operator import ChangeRecipe
 from hil_sim.scenario.events.timed import LONGEST_S
 from hil_sim.scenario.expect import Expect
+from hil_sim.weighing import rehearse_weighing
 from trajectories.fill.recipe import Recipe
 
 if TYPE_CHECKING:
@@ -34,6 +36,7 @@ class Scenario(VersionedFile):
     seed: int = 0
     start: bool = True  # False: the events start the machine, and time counts from Stopped
     calibrate: bool = False  # True: the bench calibrates the machine on this plant first.
+    weigh: bool | None = None  # True: it does a guided weighing first. None: as `calibrate`.
     machine: dict[str, Any] = Field(default_factory=dict)  # These keys override the machine file.
     plant: PlantSettings = PlantSettings()
     event: list[AnyEvent] = Field(default_factory=list)
@@ -99,6 +102,18 @@ class Setup:
         """The machine that the controller runs. The plant is built from the nominal one."""
         calibration = self.calibration
         return calibrated(self.machine, calibration) if calibration else self.machine
+
+    def weighed_trims(self) -> Retained | None:
+        """Return what the bench's operator finds in a guided weighing, if one is asked for."""
+        scenario = self.scenario
+        if not (scenario.calibrate if scenario.weigh is None else scenario.weigh):
+            return None
+        recipes = {each.name: each for each in (self.recipe, *self.recipes.values()) if each.fill}
+        trims = [
+            rehearse_weighing(self.machine, each, scenario.plant, scenario.seed)
+            for each in recipes.values()
+        ]
+        return Retained(sum(trims, ())) if trims else None
 
     def _rehearsal(self) -> "Rehearsal":
         from hil_sim.calibration import rehearse  # SciPy is slow to import.
@@ -185,7 +200,7 @@ def _unknown_names(scenario: Scenario, machine: Machine) -> Iterator[str]:
         for key, known in [("axis", nodes)] + ([] if machine.gateway else [("port", ports)]):
             yield from _unknown(f"event[{number}].{key}", [getattr(event, key, None)], known)
     for key, wanted in scenario.expect:
-        if isinstance(wanted, dict):
+        if isinstance(wanted, dict) and key != "fill_ml":
             yield from _unknown(f"expect.{key}", wanted, axes)
 
 

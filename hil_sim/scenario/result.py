@@ -22,6 +22,11 @@ class Result:
     max_needle_error_mm: float = 0.0
     max_dosing_error_mm: float = 0.0
     peak_needle_force_n: float = 0.0  # on any one needle
+    bottles_shipped: int = 0  # They passed the ejector, or the machine's end if it has none.
+    bad_bottles_shipped: int = 0  # empty, struck or out of tolerance
+    good_bottles_rejected: int = 0
+    # The target, and the mean, sd, min and max of the bottles shipped, in ml.
+    fill_ml: dict[str, float] = field(default_factory=dict)
     dives: int = 0
     max_rollback_mm: float = 0.0
     moved_deg: dict[str, float] = field(default_factory=dict)  # by axis
@@ -49,6 +54,7 @@ class Result:
 
     # The audit, which compares the controller's reports and setpoints with the plant
     miscounted_bottles: int = 0
+    unforced_spills: int = 0  # all but those from a valve that was stuck open
     unforced_collisions: int = 0
     unalarmed_collisions: int = 0
     dives_after_strike: int = 0  # between a collision and the next Reset

@@ -8,7 +8,7 @@ from itertools import count
 from math import inf
 from random import Random
 
-from controller.core.messages import Command, Mode
+from controller.core.messages import Action, Command, Mode
 from controller.core.state.packml import State
 from controller.machine import BELT, Machine
 from hil_sim.drives.cia402.adapter import Adapter, make_adapter
@@ -18,6 +18,8 @@ from hil_sim.drives.opcua.gateway import GatewayEmulator
 from hil_sim.plant.plant import Plant
 from hil_sim.plant.settings import PlantSettings
 from trajectories.fill.recipe import Recipe
+
+CHECKWEIGHER = "checkweigher"
 
 
 @dataclass(frozen=True, slots=True)
@@ -48,7 +50,7 @@ class Stage:
     def __init__(
         self, machine: Machine, recipe: Recipe, settings: PlantSettings, seed: int
     ) -> None:
-        self.plant = Plant(machine, recipe, settings, Random(seed))
+        self.plant = Plant(machine, recipe, settings, seed)
         self.adapters: dict[str, Adapter] = {}
         for port in machine.ports:
             network = Network(machine, port.name, self.plant.cabinet, settings.drives)
@@ -98,6 +100,9 @@ class Stage:
                 self.gateway.advance(plant.now)
             while timetable and timetable[0][0] <= plant.now + 1e-9:
                 heapq.heappop(timetable)[2]()
+        while plant.weights:
+            weight = plant.weights.pop(0)
+            self.requests.append(Command(Action.WEIGH, weight, who=CHECKWEIGHER, name=CHECKWEIGHER))
         for adapter in self.adapters.values():
             adapter.advance(plant.now)
         for entry in self._watched:

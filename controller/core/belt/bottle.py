@@ -59,7 +59,7 @@ class Bottle:
             self.uncertainty,
             self.fill,
             "" if self.outcome is None else self.outcome.value,
-            None if self.portion is None else tuple([*self.portion]),
+            None if self.portion is None else self.portion[:],
             self.lot,
             self.in_doubt,
             self.past_ejector,

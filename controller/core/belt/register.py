@@ -22,7 +22,7 @@ class ProductRegister:
         self._log = log
         self._sensor_x = machine.belt.sensor_x
         self._last_tool_x = max([self._sensor_x, *(feed.x for feed in machine.feeds)])
-        stations = (machine.ejector and machine.ejector.x, machine.dosing.checkweigher_x)
+        stations = [machine.ejector.x if machine.ejector else None, machine.dosing.checkweigher_x]
         self._last_station_x = max([self._last_tool_x, *[x for x in stations if x is not None]])
         self._arm_reach = machine.arm.links[0].length + machine.arm.links[1].length
         self.recipe = recipe

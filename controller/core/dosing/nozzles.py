@@ -59,7 +59,7 @@ class Nozzles:
         self.off |= off
 
     def report(self, nozzle: int, judgement: Judgement, weighed: bool = False) -> None:
-        """Take the judgement of a dose, or of a weight. A good dose does not outweigh a bad weight."""
+        """Take the judgement of a dose or a weight. A good dose does not cancel a bad weight."""
         in_a_row = self._bad_weights if weighed else self._bad_doses
         if not judgement.reason:
             in_a_row[nozzle] = 0

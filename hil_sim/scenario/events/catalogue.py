@@ -4,7 +4,7 @@ from typing import Annotated
 
 from pydantic import Field
 
-from hil_sim.scenario.events import fault, host, line, operator, recovery
+from hil_sim.scenario.events import fault, host, line, operator, product, recovery
 from hil_sim.scenario.events.host import RealtimeEvent
 from hil_sim.scenario.events.timed import WHO, TimedEvent
 
@@ -28,6 +28,12 @@ AnyEvent = Annotated[
     | line.ShiftBottle
     | line.CapBottle
     | line.Blocked
+    | product.FaultyValve
+    | product.FaultyEjector
+    | product.Tray
+    | product.WeighTestDose
+    | product.SwitchNozzle
+    | product.StartLot
     | fault.Jam
     | fault.Overload
     | fault.Payload

@@ -38,7 +38,7 @@ class PackmlCommand(TimedEvent):
 
 class SetMode(TimedEvent):
     do: Literal["mode"]
-    name: Literal["Production", "Maintenance", "Manual"]
+    name: Literal["Production", "Maintenance", "Manual", "Prime", "Clean"]
 
     def apply(self, stage: Stage) -> None:
         stage.requests.append(Command(Action.SET_MODE, Mode[self.name.upper()], who=WHO))
