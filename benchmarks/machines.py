@@ -22,14 +22,14 @@ def shipped(**overrides: Any) -> Setup:
 
 
 def at_one_kilohertz() -> Setup:
-    """A CAN bus carries two plain axes at this rate, so the eight need five ports."""
+    """A CAN bus carries two plain axes at this rate, so the eight and the meters need six ports."""
     moved = {name: {"port": port} for name, port in _PORT_OF.items()}
     return shipped(
         loop={"rate_hz": 1000},
-        port={port: {"device": f"/dev/{port}"} for port in _PORT_OF.values()},
+        port={port: {"device": f"/dev/{port}"} for port in (*_PORT_OF.values(), "meters")},
         axis={"j3": moved.pop("j3")},
         feed=moved,
-        io={"panel": {"port": "head"}},
+        io={"panel": {"port": "head"}, "counters": {"port": "meters"}},
     )
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from math import floor
 
+from controller.check.dosing import dosing_blind_spots
 from controller.check.installation import latest_sensor_x
 from controller.core.belt.confirm_sensor import usable_confirm_x
 from controller.machine import Machine
@@ -47,3 +48,4 @@ def blind_spots(machine: Machine, cycle: Cycle) -> Iterator[str]:
             "second sensor: a dive begins before it has confirmed the last bottle. Move it to "
             f"belt.confirm_sensor_x_mm = {floor(latest * 1e3)} or less"
         )
+    yield from dosing_blind_spots(machine, cycle.recipe)

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from math import floor
 
+from controller.check.dosing import dosing_problems
 from controller.check.feeds import lane_problems
 from controller.drives.cia402 import objects
 from controller.drives.cia402.budget import MAX_BUS_LOAD, bus_loads, frames_in_a_tick
@@ -45,6 +46,7 @@ def fixed_problems(machine: Machine, recipe: Recipe) -> Iterator[str]:
             f"{duty.name} {each.subject}: {each.advice(duty.place)}" for each in plan.problems
         )
     yield from gateway_problems(machine)
+    yield from dosing_problems(machine, recipe)
     for feed in machine.feeds:
         yield from (f"{feed.name}: in its linkage, {problem}" for problem in feed.broken_limits)
     yield from lane_problems(machine, recipe)

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 from math import ceil
 
+from controller.check.dosing import station_problems
 from controller.check.error_budget import budget_problems
 from controller.check.installation import fixed_problems, sensor_problems
 from controller.check.jerk import jerk_problems
@@ -81,6 +82,6 @@ def _judge(machine: Machine, recipe: Recipe, steps: int) -> tuple[list[AxisFigur
     except CycleError as error:
         return [], [describe(error)]
     axes, problems = size_motors(machine, cycle, steps)
-    for more in (jerk_problems, sensor_problems, budget_problems):
+    for more in (jerk_problems, sensor_problems, budget_problems, station_problems):
         problems += more(machine, cycle)
     return axes, problems

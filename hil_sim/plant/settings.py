@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from controller.config.reading import FileModel
-from hil_sim.drives.quirks import AdapterQuirks, DriveQuirks
+from hil_sim.drives.quirks import AdapterQuirks, DriveQuirks, GatewayQuirks
 
 _LinkError = Annotated[float, Field(ge=-20, le=20)]
 _ZeroError = Annotated[float, Field(ge=-10, le=10)]
@@ -54,6 +54,7 @@ class PlantSettings(FileModel):
     dose_tolerance_percent: float = Field(default=2.0, ge=0, lt=100)
     drives: DriveQuirks = DriveQuirks()
     adapters: AdapterQuirks = AdapterQuirks()
+    gateway: GatewayQuirks = GatewayQuirks()
 
     @property
     def has_errors(self) -> bool:

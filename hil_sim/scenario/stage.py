@@ -64,7 +64,9 @@ class Stage:
         self.gateway: GatewayEmulator | None = None
         if machine.gateway:
             rng = Random(f"{seed} gateway")
-            self.gateway = GatewayEmulator(machine, self.plant.cabinet, self.plant.step_time, rng)
+            self.gateway = GatewayEmulator(
+                machine, self.plant.cabinet, self.plant.step_time, rng, settings.gateway
+            )
         self.recipe_problems: dict[tuple[str, float | None], Sequence[str]] = {}  # by name, rate
         self.requests: list[Request] = []
         self.recipes: dict[str, Recipe] = {}  # The recipes that events name.

@@ -32,7 +32,7 @@ def test_memory_growth_counts_a_peak_that_has_passed():
 
 def test_the_one_kilohertz_machine_has_eight_axes_within_the_bus_budget():
     machine = machines.at_one_kilohertz().machine
-    assert (len(machine.axes), machine.loop.period, len(machine.ports)) == (8, 0.001, 5)
+    assert (len(machine.axes), machine.loop.period, len(machine.ports)) == (8, 0.001, 6)
     assert max(bus_loads(machine).values()) <= MAX_BUS_LOAD
 
 

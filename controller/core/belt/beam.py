@@ -67,6 +67,11 @@ class Beam:
         """True if the beam has been cut for longer than any neck could cut it."""
         return self.cut and self.travel - self.cut_from > self._neck + self.tolerance
 
+    def retry(self) -> None:
+        """A true neck may stand in the beam by now, so give it one neck's width to clear."""
+        if self.stuck:
+            self.cut_from = self.travel
+
     def describe_stuck(self) -> str:
         length = (self.travel - self.cut_from) * 1e3
         return (

@@ -31,6 +31,13 @@ class BottleSensor:
         self._pulse: Pulse | None = None  # It is being judged, and belongs to `_newest`.
         self._newest: Bottle | None = None
 
+    @property
+    def stuck(self) -> bool:
+        return self._beam.stuck
+
+    def retry(self) -> None:
+        self._beam.retry()
+
     def may_have_missed(self, feedback: Feedback) -> bool:
         """True if a neck may have passed while there was no sample of the sensor."""
         return feedback.sensor_unseen * self._radius > self._half_neck

@@ -43,6 +43,9 @@ class ConfirmSensor:
         self._unexpected_in_a_row = 0
         self.slip = 0.0  # m that the latest bottle had moved downstream on the belt
 
+    def retry(self) -> None:
+        self._beam.retry()
+
     def expect(self, bottle: Bottle) -> None:
         self._expected.append(bottle)
 

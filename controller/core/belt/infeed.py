@@ -70,6 +70,8 @@ class Infeed:
         self._sensors_used = True
         self._register.watch(belt.travel)
         bottle = self._first.sense(belt, feedback)
+        if self._first.stuck:
+            self._register.stop_watching()  # Bottles may pass unseen, so no feed may push there.
         if bottle is not None:
             self._pitch.take(bottle.place)
             self.check_scale()
@@ -77,6 +79,12 @@ class Infeed:
                 self._second.expect(bottle)
         if self._second is not None:
             self._second.sense(belt, feedback)
+
+    def retry_sensors(self) -> None:
+        """Call this when the operator has acknowledged the alarms."""
+        self._first.retry()
+        if self._second is not None:
+            self._second.retry()
 
     def check_scale(self) -> bool:
         """Return False, and raise the alarm, if the belt's scale is too far out for a dive."""

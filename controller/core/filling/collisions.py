@@ -12,6 +12,7 @@ from controller.core.state.alarms import Alarm
 
 _STRUCK: Final = "needle collision"
 _PERHAPS_STRUCK: Final = "collision possible"
+_HELD_BACK: Final = (Alarm.FollowingError.name, Alarm.Overload.name)
 _YIELD_TIME: Final = 0.3  # s after a strike, in which the joints may be pushed off their path
 
 
@@ -30,6 +31,7 @@ class Collisions:
         self._register = register
         self._alarms = alarms
         self._yields_until: float | None = None
+        self._obeyed = False  # True if the arm followed its setpoints at the last tick.
 
     def sense(self, time: float) -> None:
         """`time` is when this tick's setpoints take effect."""
@@ -49,6 +51,14 @@ class Collisions:
             self._arm.allow_yielding(arm=False, wrist=True)
         if interlock.struck:
             self._touch(time)
+        obeyed, self._obeyed = self._obeyed, self._arm.obeys
+        if obeyed and not self._obeyed and interlock.below_rim and interlock.sync_offset is None:
+            self._judge_held_back()
+
+    def _judge_held_back(self) -> None:
+        """The strike detector works only in a dive. In a jog, a bottle shows as a jammed joint."""
+        if any(name in _HELD_BACK for name, _ in self._alarms.active):
+            self.suspect("an axis was held back while needles were among the bottles", True, False)
 
     def _touch(self, time: float) -> None:
         """While the needles stay down, each bottle that the belt brings to them is spoilt too."""
@@ -75,4 +85,5 @@ class Collisions:
 
     def exchange(self, archive: Archive) -> None:
         self._yields_until = archive.value("yields_until", self._yields_until)
+        self._obeyed = archive.value("obeyed", self._obeyed)
         self.detector.exchange(archive.part("detector"))

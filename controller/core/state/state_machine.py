@@ -153,6 +153,7 @@ class StateMachine:
         elif state is State.RESETTING:
             alarms.acknowledge(inspected=True)
             motion.outfeed.acknowledge()
+            motion.infeed.retry_sensors()
         elif state is State.STARTING:
             # A collision that lasted into the Reset has stayed on show until now.
             alarms.clear_inspected()

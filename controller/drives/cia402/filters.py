@@ -41,6 +41,27 @@ class Debounce(Generic[T]):
         return False
 
 
+class BitDebounce:
+    """Accepts a new value of a bit after three equal samples, whatever the other bits do.
+
+    So one input that chatters cannot hold back another, such as the emergency stop.
+    """
+
+    def __init__(self, unknown: int) -> None:
+        self.value = self._last = self._before = self._unknown = unknown
+
+    def update(self, word: int) -> bool:
+        """Take one sample. Return True if it shows that the previous sample was a glitch."""
+        last, before, value = self._last, self._before, self.value
+        self._last, self._before = word, last
+        if value == self._unknown:
+            self.value = word if word == last == before else value
+            return False
+        changing = (word ^ last) | (last ^ before)
+        self.value = value & changing | word & ~changing
+        return (last ^ value) & ~(word ^ value) != 0
+
+
 class Despike:
     """Passes a value that continues the recent ones, and replaces a spike with their median."""
 

@@ -3,7 +3,7 @@
 from typing import Final
 
 from controller.drives.cia402 import objects as o
-from controller.drives.cia402.filters import Debounce
+from controller.drives.cia402.filters import BitDebounce
 from controller.drives.cia402.pdos import Pdo
 from controller.drives.cia402.samples import CONFIRMATIONS, UNKNOWN
 from controller.drives.cia402.traffic import Traffic
@@ -29,7 +29,7 @@ class Inputs:
         self._wired = sum(self.masks.values())
         self._inverted = sum(self.masks[pin.signal] for pin in pins if pin.active_low)
         self._traffic = traffic
-        self._believed = Debounce(UNKNOWN, CONFIRMATIONS)
+        self._believed = BitDebounce(UNKNOWN)
         self._reported = UNKNOWN
         self._owed = self._late_reads = 0
         self._in_a_row = 0  # frames since the last silence

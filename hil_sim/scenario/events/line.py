@@ -145,6 +145,8 @@ class ShiftBottle(BottleEvent):
             stage.notes.append(
                 f"shift_bottle {self.offset_mm:g} mm became {moved * 1e3:.1f} mm, for lack of room"
             )
+        if bottle.place + plant.travel < plant.built.sensor_x + plant.recipe.neck_outer / 2:
+            plant.lied_at = plant.farthest  # Its neck cuts the first beam for a second time.
         # A second sensor has still to see the bottle only if its neck has not reached that beam.
         second = plant.built.confirm_sensor_x
         front = bottle.place + max(0.0, -moved) + plant.travel + plant.recipe.neck_outer / 2

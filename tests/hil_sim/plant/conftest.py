@@ -1,5 +1,3 @@
-from random import Random
-
 import pytest
 
 from controller.config import load_machine, load_recipe
@@ -14,7 +12,7 @@ class Rig:
     def __init__(self, overrides=None, **settings):
         self.machine = load_machine(None, overrides)
         self.recipe = load_recipe("reference", None)
-        self.plant = Plant(self.machine, self.recipe, PlantSettings(**settings), Random(1))
+        self.plant = Plant(self.machine, self.recipe, PlantSettings(**settings), 1)
         self.servos = self.plant.servos
         self.kinematics = Kinematics(self.machine.arm)
 
