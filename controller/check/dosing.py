@@ -33,20 +33,31 @@ def dosing_problems(machine: Machine, recipe: Recipe) -> Iterator[str]:
         )
 
 
+def nearest_stations(machine: Machine, cycle: Cycle) -> tuple[float, float]:
+    """Return the least x of a checkweigher, and of an ejector behind a checkweigher at that x.
+
+    A bottle must have its outcome before it is weighed, and its weight before the ejector.
+    """
+    recipe, fastest = cycle.recipe, 1.0 + machine.tracking.overspeed
+    scale_x = recipe.start_x + recipe.half_span + cycle.stroke * fastest + recipe.body / 2
+    speed, delay = recipe.belt_speed * fastest, machine.ejector.delay if machine.ejector else 0.0
+    weighing = recipe.body / 2 + speed * _WEIGHT_TIME if _weighs(machine, recipe) else 0.0
+    return scale_x, scale_x + weighing + speed * delay
+
+
+def _weighs(machine: Machine, recipe: Recipe) -> bool:
+    return machine.dosing.checkweigher_x is not None and recipe.fill > 0.0
+
+
 def station_problems(machine: Machine, cycle: Cycle) -> Iterator[str]:
-    """A bottle must have its outcome before it is weighed, and its weight before the ejector."""
-    recipe, ejector, scale_x = cycle.recipe, machine.ejector, machine.dosing.checkweigher_x
-    fastest = 1.0 + machine.tracking.overspeed
-    free_x = recipe.start_x + recipe.half_span + cycle.stroke * fastest + recipe.body / 2
-    if scale_x is not None and recipe.fill:
-        if scale_x < free_x:
-            yield _too_near("checkweigher", scale_x, "the head", "dosing.checkweigher_x_mm", free_x)
-        free_x = scale_x + recipe.body / 2 + recipe.belt_speed * fastest * _WEIGHT_TIME
-    if ejector is not None:
-        free_x += recipe.belt_speed * fastest * ejector.delay
-        if ejector.x < free_x:
-            before = "the checkweigher" if scale_x is not None and recipe.fill else "the head"
-            yield _too_near("ejector", ejector.x, before, "ejector.x_mm", free_x)
+    (least, least_ejector), before = nearest_stations(machine, cycle), "the head"
+    x = machine.dosing.checkweigher_x
+    if x is not None and _weighs(machine, cycle.recipe):
+        if x < least:
+            yield _too_near("checkweigher", x, before, "dosing.checkweigher_x_mm", least)
+        least_ejector, before = least_ejector + max(x - least, 0.0), "the checkweigher"
+    if machine.ejector is not None and machine.ejector.x < least_ejector:
+        yield _too_near("ejector", machine.ejector.x, before, "ejector.x_mm", least_ejector)
 
 
 def _too_near(station: str, x: float, before: str, key: str, least: float) -> str:

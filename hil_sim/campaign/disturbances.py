@@ -6,6 +6,7 @@ from random import Random
 from typing import Any
 
 from controller.machine import Machine
+from trajectories.fill.cycle import Cycle
 from trajectories.fill.recipe import Recipe
 
 Table = dict[str, Any]
@@ -140,6 +141,18 @@ def _shifted_bottle(dice: Dice) -> list[Table]:
 
 def _capped_bottle(dice: Dice) -> list[Table]:
     return [{"do": "cap_bottle"}]
+
+
+def valve_fault(dice: Dice, cycle: Cycle) -> Table:
+    """It may be over within one dose, or last for several cycles."""
+    longest = dice.rng.choice([dice.recipe.dose_time / 2, 2 * dice.recipe.cycle_time])
+    return {
+        "delay_s": dice.between(0.0, cycle.durations[2]),
+        "do": "valve_fault",
+        "nozzle": dice.rng.randrange(dice.recipe.nozzles),
+        "kind": dice.rng.choice(["stuck_open", "stuck_shut", "clogged"]),
+        "for_s": dice.between(0.01, longest),
+    }
 
 
 def _at_rest(*events: Table) -> list[Table]:

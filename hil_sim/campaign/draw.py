@@ -5,20 +5,29 @@ from math import ceil, floor
 from random import Random
 
 from controller.check.blind_spots import judged_by_x
+from controller.check.dosing import nearest_stations
 from controller.core.belt.confirm_sensor import usable_confirm_x
 from controller.core.filling.accuracy import dead_reckoned
 from controller.machine import FIRST_FEED, Machine
-from hil_sim.campaign.disturbances import BOTTLE_FAULTS, DISTURBANCES, PROCEDURES, Dice, Table
+from hil_sim.campaign.disturbances import (
+    BOTTLE_FAULTS,
+    DISTURBANCES,
+    PROCEDURES,
+    Dice,
+    Table,
+    valve_fault,
+)
 from trajectories.fill.cycle import Cycle
 from trajectories.fill.recipe import Recipe
 
 INVARIANTS = {
-    "spills": 0,
+    "unforced_spills": 0,
     "unforced_collisions": 0,
     "unalarmed_collisions": 0,
     "dives_after_strike": 0,
     "miscounted_bottles": 0,
     "limit_violations": 0,
+    "bad_bottles_shipped": 0,
 }
 # A cycle below this time, in s, counts as short: a run has time for several such cycles.
 _SHORT_CYCLE = 3.0
@@ -30,9 +39,9 @@ _FEEDS_SHARE = 0.4
 # The share of the runs in which the bottle sensor's edge is timed, not latched by a touch probe.
 _TIMED_SHARE = 0.3
 _BOTTLE_FAULT_SHARE = 0.35  # of the runs
-_CONFIRMED_SHARE = (
-    0.6  # of the runs without feeds: those that use the second sensor, if one is wired
-)
+# The share of the runs without feeds that use the second sensor, if one is wired.
+_CONFIRMED_SHARE = 0.6
+_VALVE_FAULT_SHARE = 0.5  # of the runs in which meters can show one
 _BAD_SET_UP_SHARE = 0.04  # of the runs: those on a machine that must refuse to fill
 _SENSOR_MARGIN = 0.05  # s of belt travel
 _SENSOR_ERROR = 0.002  # m by which a calibration may find the sensor further downstream
@@ -56,6 +65,9 @@ def draw(seed: int, run: int, machine: Machine, recipes: dict[str, Recipe]) -> T
     if short or rng.random() > _FEEDS_SHARE:
         overrides["run_feeds"] = False
         machine = _with_near_sensors(machine, cycle, rng.random() < _CONFIRMED_SHARE, belt)
+        machine = _with_near_stations(machine, cycle, overrides)
+    if machine.wiring.meters:
+        overrides.setdefault("dosing", {})["method"] = rng.choice(["time", "meter"])
     dice = Dice(rng, machine, recipe, source, rng.random() < 0.5, _confirms(machine, recipe))
     table: Table = {
         "version": 1,
@@ -70,6 +82,9 @@ def draw(seed: int, run: int, machine: Machine, recipes: dict[str, Recipe]) -> T
     if rng.random() < _BAD_SET_UP_SHARE:
         return table | _bad_set_up(dice, cycle, table["plant"])
     events = _episodes(dice, cycle, short)
+    if recipe.fill and machine.wiring.meters and rng.random() < _VALVE_FAULT_SHARE:
+        cue = {"state": "Execute", "phase": rng.choice([2, 3, 3, 3, 4, 7])}
+        events += [cue | valve_fault(dice, cycle), {"do": "recover", "stay": True}]
     # The floor on good bottles: after the last fault, the machine must fill a whole batch.
     floor_count = recipe.nozzles
     if rng.random() < _BOTTLE_FAULT_SHARE:
@@ -78,12 +93,23 @@ def draw(seed: int, run: int, machine: Machine, recipes: dict[str, Recipe]) -> T
         floor_count += ceil(dead_reckoned(machine, cycle) / recipe.pitch) - recipe.nozzles // 2
     events += [
         {"do": "recover", "stay": True},
-        {"filled": floor_count, "delay_s": 0.6, "do": "end"},
+        {"filled": floor_count, "delay_s": _run_out_time(machine, recipe), "do": "end"},
     ]
     return table | {
         "event": events + _background(dice),
-        "expect": {**INVARIANTS, "bottles_filled": {"min": recipe.nozzles}},
+        "expect": {**_invariants(machine), "bottles_filled": {"min": recipe.nozzles}},
     }
+
+
+def _invariants(machine: Machine) -> Table:
+    """Without an ejector, nothing keeps an empty bottle from leaving."""
+    return {k: v for k, v in INVARIANTS.items() if machine.ejector or k != "bad_bottles_shipped"}
+
+
+def _run_out_time(machine: Machine, recipe: Recipe) -> float:
+    """Return the seconds in which every bottle before the last batch passes the ejector."""
+    way = machine.ejector.x - recipe.start_x - recipe.half_span if machine.ejector else 0.0
+    return round(max(0.6, way / recipe.belt_speed - recipe.dose_time), 3)
 
 
 def _bad_set_up(dice: Dice, cycle: Cycle, plant: Table) -> Table:
@@ -98,7 +124,7 @@ def _bad_set_up(dice: Dice, cycle: Cycle, plant: Table) -> Table:
         "duration_s": round(seconds),
         "calibrate": False,
         "plant": {"build": "typical", "mass_percent": plant["mass_percent"], **fault},
-        "expect": {**INVARIANTS, "collisions": 0},
+        "expect": {**_invariants(dice.machine), "collisions": 0},
     }
 
 
@@ -146,6 +172,10 @@ def _plant(dice: Dice) -> Table:
         "belt_noise_counts": rng.choice([0, 2]),
         "sensor_bounce_ms": rng.choice([0, 0, 3, 8]),
     }
+    if dice.recipe.fill:
+        plant["valve_open_ms"], plant["valve_close_ms"] = dice.between(10, 50), dice.between(5, 30)
+        plant["nozzle_spread_percent"] = dice.between(0, 5)
+        plant["checkweigher"] = rng.random() < 0.7
     if rng.random() < 0.3:
         batch = dice.recipe.nozzles * dice.recipe.pitch
         plant["belt_wraps_after_mm"] = round(dice.between(1, 2) * batch * 1e3)
@@ -184,6 +214,17 @@ def _with_near_sensors(machine: Machine, cycle: Cycle, second: bool, belt: Table
     belt["sensor_x_mm"] = first_mm
     moved = replace(machine.belt, sensor_x=first_mm / 1e3, confirm_sensor_x=confirm_x)
     return replace(machine, axes=machine.axes[:FIRST_FEED], belt=moved)
+
+
+def _with_near_stations(machine: Machine, cycle: Cycle, overrides: Table) -> Machine:
+    """Move the checkweigher and the ejector upstream, so that a short run gets bottles to them."""
+    scale_x, ejector_x = nearest_stations(machine, cycle)
+    if machine.dosing.checkweigher_x is not None:
+        overrides["dosing"] = {"checkweigher_x_mm": ceil(scale_x * 1e3) + 1}
+    if machine.ejector is None:
+        return machine
+    overrides["ejector"] = {"x_mm": ceil(ejector_x * 1e3) + 3}
+    return replace(machine, ejector=replace(machine.ejector, x=ejector_x))
 
 
 def _nearest_sensor_mm(machine: Machine, cycle: Cycle) -> int:

@@ -21,7 +21,7 @@ from trajectories.fill.recipe import Recipe
 
 _SUMMED = (
     *("bottles_filled", "reported_filled", "reported_skipped", "reported_rejected"),
-    *("dives", "collisions", *INVARIANTS),
+    *("dives", "collisions", "spills", "bottles_shipped", "good_bottles_rejected", *INVARIANTS),
 )
 
 
