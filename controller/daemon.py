@@ -8,7 +8,14 @@ from contextlib import AsyncExitStack
 from dataclasses import dataclass
 from pathlib import Path
 
-from controller.core.messages import Action, AlarmRaised, Command, StateChanged
+from controller.core.messages import (
+    Action,
+    AlarmRaised,
+    Answer,
+    Command,
+    CommandAnswered,
+    StateChanged,
+)
 from controller.core.state.alarms import Alarm
 from controller.core.state.packml import State
 from controller.machine import Machine
@@ -59,6 +66,7 @@ async def _serve(supervisor: Supervisor, options: Options) -> int:
         power_up = _PowerUp(supervisor, options.start, stop, notifier)
         supervisor.listeners += [log_event, notifier, power_up, HeapTrimmer()]
         records = await services.enter_async_context(Records(options.state, supervisor))
+        await records.restore()  # before anything else can send a command
         if options.pipe:
             await services.enter_async_context(serve_pipe(supervisor, stop.set))
         if options.opcua:
@@ -97,6 +105,13 @@ class _PowerUp:
             if self._connecting and event.name == Alarm.LinkLost.name:
                 log.error("cannot reach the drives or set them up, so the daemon ends")
                 self.failed = True
+                self._stop.set()
+        elif isinstance(event, CommandAnswered):
+            if event.command.action is Action.RESTORE and event.answer is not Answer.ACCEPTED:
+                # To run on would forget an unfinished cleaning.
+                log.error("the retained state does not fit this machine, so the daemon ends")
+                self.failed = True
+                self._steps.clear()
                 self._stop.set()
         elif isinstance(event, StateChanged):
             state = State(event.state)

@@ -26,7 +26,8 @@ def records(
         str | None,
         typer.Option(
             metavar="NAME",
-            help="Export only this: bottles, alarms, states, audit, runs or counters.",
+            help="Export only this: bottles, alarms, states, audit, runs, counters, lots, "
+            "corrections, weighings, flushes, lot_counts, lot_bins or lot_groups.",
             show_default="bottles, for a file",
         ),
     ] = None,
@@ -74,6 +75,8 @@ def records(
 
 
 def _describe(summary: dict[str, Any]) -> Iterator[str]:
+    from controller.config.errors import shorten
+
     yield f"Records in {summary['folder']}" + (", with the daemon running" * summary["running"])
     yield (
         "Bottles  {filled} filled, {skipped} skipped, {rejected} rejected, {in_flight} in flight\n"
@@ -90,6 +93,18 @@ def _describe(summary: dict[str, Any]) -> Iterator[str]:
         for name, seconds in sorted(states.items(), key=lambda item: -item[1]):
             minutes, tenths = divmod(round(seconds * 10), 600)
             yield f"  {name:<13}{minutes // 60:>5}:{minutes % 60:02}:{tenths / 10:04.1f}"
+    if summary["lots"]:
+        yield "\nLatest lots"
+    for lot in summary["lots"]:
+        yield f"  {lot['started_at']}  {shorten(lot['name'])}" + "  open" * (not lot["ended_at"])
+    if summary["flushes"]:
+        yield "\nLatest steps of priming and cleaning"
+    for step in summary["flushes"]:
+        result = "completed" if step["completed"] else "broken off"
+        yield (
+            f"  {step['at']}  {step['mode']} {step['step']}/{step['steps']}  "
+            f"{shorten(step['name'])}  {result}, open for {step['open_s']:.1f} s"
+        )
     if summary["alarms"]:
         yield "\nLatest alarms"
     for alarm in summary["alarms"]:

@@ -1,4 +1,4 @@
-"""The SQLite file: its schema, the writer's lock, and recovery after the daemon was killed."""
+"""The SQLite file: opening it, the writer's lock, and recovery after the daemon was killed."""
 
 import sqlite3
 from collections.abc import Iterable, Mapping
@@ -6,38 +6,15 @@ from contextlib import closing
 from pathlib import Path
 
 from controller.config import ConfigError
-from controller.machine import Retention
-from controller.records.rows import TABLES, Row
+from controller.records import schema
+from controller.records.lot_sums import GOOD
+from controller.records.rows import SUM_TABLES, TABLES, LotRow, Row, Sums
 from controller.records.totals import REJECTED, in_flight
 
 FILE_NAME = "records.sqlite"
-SCHEMA_VERSION = 1
 INTERRUPTED = "in flight when the daemon ended"
 IN_USE = "it is in use by another fillctl. Stop that one, or give this one its own --state"
 _LOCK_NAME = "records.lock"
-_APPLICATION_ID = int.from_bytes(b"fill")
-_PRUNED_AT_ONCE = 2000  # the most rows deleted by one statement, so that a commit stays short
-
-_SCHEMA = f"""
-BEGIN;
-CREATE TABLE counters (name TEXT PRIMARY KEY, value REAL NOT NULL);
-CREATE TABLE runs (id INTEGER PRIMARY KEY AUTOINCREMENT, started_at REAL NOT NULL,
-    machine TEXT, release TEXT, ended_at REAL);
-CREATE TABLE bottles (id INTEGER PRIMARY KEY AUTOINCREMENT, seen_at REAL NOT NULL, number INTEGER,
-    recipe TEXT, done_at REAL, outcome TEXT, reason TEXT, nozzle INTEGER, dosed_s REAL);
-CREATE TABLE alarms (id INTEGER PRIMARY KEY AUTOINCREMENT, raised_at REAL NOT NULL, name TEXT,
-    axis TEXT, detail TEXT, cleared_at REAL, acknowledged_at REAL, who TEXT, trace TEXT);
-CREATE TABLE states (id INTEGER PRIMARY KEY AUTOINCREMENT, began_at REAL NOT NULL, mode TEXT,
-    state TEXT, seconds REAL);
-CREATE TABLE audit (id INTEGER PRIMARY KEY AUTOINCREMENT, at REAL NOT NULL, who TEXT, what TEXT,
-    result TEXT, times INTEGER, seconds REAL);
-CREATE INDEX bottles_in_flight ON bottles (id) WHERE outcome IS NULL;
-CREATE INDEX alarms_active ON alarms (id) WHERE cleared_at IS NULL;
-{"".join(f"CREATE INDEX {t}_age ON {t} ({row._fields[1]});" for row, t in TABLES.items())}
-PRAGMA application_id = {_APPLICATION_ID};
-PRAGMA user_version = {SCHEMA_VERSION};
-COMMIT;
-"""
 
 
 class RecordsError(ConfigError):
@@ -91,12 +68,12 @@ def open_for_reading(path: Path) -> sqlite3.Connection | None:
             "SELECT *, (SELECT count(*) FROM sqlite_master)"
             " FROM pragma_application_id, pragma_user_version"
         ).fetchone()
-        if tables and application != _APPLICATION_ID:
+        if tables and application != schema.APPLICATION_ID:
             raise RecordsError(f"{path}: a database, but not fillctl's. Move it away")
-        if version > SCHEMA_VERSION:
+        if version > schema.VERSION:
             raise RecordsError(
                 f"{path}: schema version {version}, written by a newer fillctl; this one reads up "
-                f"to version {SCHEMA_VERSION}. Upgrade fillctl"
+                f"to version {schema.VERSION}. Upgrade fillctl"
             )
     except BaseException:
         database.close()
@@ -108,8 +85,7 @@ def open_for_reading(path: Path) -> sqlite3.Connection | None:
 
 def open_for_writing(path: Path) -> sqlite3.Connection:
     # Check the file read-only first, so that a file which is refused is not changed.
-    existing = open_for_reading(path)
-    if existing:
+    if existing := open_for_reading(path):
         existing.close()
     database = sqlite3.connect(path, timeout=0.5)
     try:
@@ -117,8 +93,7 @@ def open_for_writing(path: Path) -> sqlite3.Connection:
         database.execute("PRAGMA synchronous = FULL")
         # in kB; a small cache is enough, as rows are mostly appended
         database.execute("PRAGMA cache_size = -256")
-        if not existing:
-            database.executescript(_SCHEMA)
+        schema.upgrade(database)
     except BaseException:
         database.close()
         raise
@@ -133,7 +108,19 @@ def read_counters(database: sqlite3.Connection) -> dict[str, float]:
     return dict(database.execute("SELECT name, value FROM counters"))
 
 
+def read_last_lots(database: sqlite3.Connection) -> list[tuple[LotRow, int]]:
+    """Return the newest lot and any that is open, each with its count of good bottles."""
+    rows = database.execute(
+        "SELECT lots.*, coalesce(bottles, 0) FROM lots"
+        " LEFT JOIN lot_counts ON lot_id = id AND lot_counts.name = ?"
+        " WHERE ended_at IS NULL OR id = (SELECT max(id) FROM lots)",
+        (GOOD,),
+    )
+    return [(LotRow(*row), good) for *row, good in rows]
+
+
 def last_ids(database: sqlite3.Connection) -> dict[type[Row], int]:
+    """The table of lots has no sequence, so its offset is always 0."""
     used = dict(database.execute("SELECT name, seq FROM sqlite_sequence"))
     return {row: used.get(table, 0) for row, table in TABLES.items()}
 
@@ -168,18 +155,12 @@ def put_rows(
         )
 
 
-def prune(database: sqlite3.Connection, retention: Retention, now: float) -> None:
-    """Delete rows that are too old or too many.
-
-    Each table's newest row is kept, because it may be the current run or the current state.
-    """
-    for row, table in TABLES.items():
-        for condition, bound in (
-            (f"id <= (SELECT max(id) FROM {table}) - ?", retention.rows),
-            (f"{row._fields[1]} < ? AND id < (SELECT max(id) FROM {table})", now - retention.age),
-        ):
-            database.execute(
-                f"DELETE FROM {table} WHERE id IN"
-                f" (SELECT id FROM {table} WHERE {condition} LIMIT {_PRUNED_AT_ONCE})",
-                (bound,),
-            )
+def put_sums(database: sqlite3.Connection, sums: Sums) -> None:
+    for (table, *key), values in sums.items():
+        keys, columns = SUM_TABLES[str(table)]
+        database.execute(
+            f"INSERT INTO {table} VALUES (?{', ?' * (len(key) + len(values) - 1)})"
+            f" ON CONFLICT ({', '.join(keys)}) DO UPDATE SET "
+            + ", ".join(f"{column} = {column} + excluded.{column}" for column in columns),
+            (*key, *values),
+        )

@@ -8,40 +8,37 @@ from controller.core.messages import (
     Action,
     AlarmCleared,
     AlarmRaised,
+    Answer,
     BottleDone,
+    BottleEjected,
     BottleRevoked,
     BottleSeen,
+    BottleWeighed,
     Command,
     CommandAnswered,
+    FlushReported,
+    LotChanged,
     Mode,
-    Outcome,
     StateChanged,
     Status,
+    TrimChanged,
 )
 from controller.core.state.alarms import Alarm, Reaction
 from controller.core.state.packml import State
-from controller.records.rows import AlarmRow, AuditRow, BottleRow, StateRow
-from controller.records.totals import IDEAL, PLANNED, SEEN, time_counter
+from controller.records.bottles import BottleBook
+from controller.records.lots import LotBook
+from controller.records.rows import AUTOMATIC, AlarmRow, AuditRow, StateRow, clean
+from controller.records.totals import PLANNED, time_counter
 from controller.records.writer import HISTORY, Writer
 from controller.runtime.supervisor import Supervisor
 
 # Time in these states is a planned pause and does not lower the OEE, unless a fault is active.
 _PAUSES = (State.STOPPED, State.IDLE, State.COMPLETE)
 _REPEAT_GAP = 1.0  # s; the same action within this time counts as one held button
-_REVOCABLE = 2000  # bottles, which is more than a belt carries past the feeds
-_LONGEST_TEXT = 1000
 
 
 def is_fault(name: str) -> bool:
     return Alarm[name].reaction >= Reaction.STOP
-
-
-def clean(text: str) -> str:
-    """Shorten text and make it safe to store.
-
-    SQLite and MCAP refuse unpaired Unicode surrogates, which JSON and file names can contain.
-    """
-    return text[:_LONGEST_TEXT].replace("\0", "").encode(errors="backslashreplace").decode()
 
 
 class Ledger:
@@ -51,19 +48,24 @@ class Ledger:
         self.alarms: dict[int, AlarmRow] = {}  # the newest alarms of this run, by number
         self.last_alarm = 0
         self._active: dict[tuple[str, str], int] = {}
-        self._bottles: dict[int, BottleRow] = {}
-        self._filled: dict[int, BottleRow] = {}  # the newest, which a collision may still spoil
+        self.lots = LotBook(writer, supervisor)
+        self._bottles = BottleBook(writer, supervisor, self.lots)
         self._state: StateRow | None = None
         self._counted_to = 0.0
         # The latest audit row of each user, with its loop time.
         self._recent: deque[tuple[float, AuditRow]] = deque(maxlen=64)
-        self._bottle_ids, self._audit_ids = count(1), count(1)
+        self._audit_ids = count(1)
         self._handlers: dict[type, Callable[..., None]] = {
             Status: lambda status: self._pass_time(status.time),
             StateChanged: self._change_state,
-            BottleSeen: self._see_bottle,
-            BottleDone: self._finish_bottle,
-            BottleRevoked: self._revoke_bottle,
+            BottleSeen: self._bottles.see,
+            BottleDone: self._bottles.finish,
+            BottleRevoked: self._bottles.revoke,
+            BottleWeighed: self._bottles.weigh,
+            BottleEjected: self._bottles.eject,
+            LotChanged: self.lots.change,
+            TrimChanged: self.lots.correct,
+            FlushReported: self.lots.flush,
             AlarmRaised: self._raise_alarm,
             AlarmCleared: self._clear_alarm,
             CommandAnswered: self._answer_command,
@@ -115,36 +117,6 @@ class Ledger:
         self._state = StateRow(number, began, event.mode.label, event.state)
         self._writer.put(self._state)
 
-    def _see_bottle(self, event: BottleSeen) -> None:
-        seen = self._supervisor.wall_time(event.time)
-        row = BottleRow(next(self._bottle_ids), seen, event.bottle, clean(event.recipe))
-        self._bottles[event.bottle] = row
-        self._writer.put(row, {SEEN: 1})
-
-    def _finish_bottle(self, event: BottleDone) -> None:
-        if event.bottle not in self._bottles:
-            self._see_bottle(BottleSeen(event.time, event.bottle, self._supervisor.recipe.name))
-        counts = {event.outcome.value: 1.0}
-        if event.outcome is not Outcome.SKIPPED:
-            counts[IDEAL] = 1.0 / self._supervisor.recipe.rate
-        row = self._bottles.pop(event.bottle)._replace(
-            done_at=self._supervisor.wall_time(event.time),
-            outcome=event.outcome.value,
-            reason=event.reason,
-            nozzle=event.nozzle,
-            dosed_s=event.dosed,
-        )
-        self._writer.put(row, counts)
-        if event.outcome is Outcome.FILLED:
-            self._filled[event.bottle] = row
-            if len(self._filled) > _REVOCABLE:
-                del self._filled[next(iter(self._filled))]
-
-    def _revoke_bottle(self, event: BottleRevoked) -> None:
-        row = self._filled.pop(event.bottle, None)
-        row = row and row._replace(outcome=Outcome.REJECTED.value, reason=event.reason)
-        self._writer.put(row, {Outcome.FILLED.value: -1.0, Outcome.REJECTED.value: 1.0})
-
     def _raise_alarm(self, event: AlarmRaised) -> None:
         self._pass_time(event.time)
         self.last_alarm += 1
@@ -163,6 +135,15 @@ class Ledger:
             self.put_alarm(self.alarms[number]._replace(cleared_at=cleared))
 
     def _answer_command(self, event: CommandAnswered) -> None:
+        action = event.command.action
+        if event.answer is Answer.ACCEPTED:
+            if action is Action.WEIGH:
+                self._bottles.accept_weight(event)
+            # The audit is for what people do. A checkweigher would push their rows out of it.
+            if action is Action.RESTORE or (
+                action is Action.WEIGH and event.command.name in AUTOMATIC
+            ):
+                return
         result = ": ".join(filter(None, [event.answer.value, event.reason]))
         self.audit(event.time, event.command.who, _describe(event.command), result)
 
@@ -177,4 +158,15 @@ def _describe(command: Command) -> str:
         return f"SetSpeed {value * 100:g} %"
     if action is Action.SET_MODE:
         return f"SetMode {Mode(int(value)).label if value in list(Mode) else value}"
+    if action is Action.SWITCH_NOZZLE:
+        return f"SwitchNozzle {command.nozzle} {'on' if value else 'off'}"
+    if action is Action.START_LOT:
+        return f"StartLot {command.name}" + (f", {value:.12g} bottles" if value else "")
+    if action is Action.TEST_DOSE:
+        return f"TestDose {value * 100:g} %"
+    if action is Action.WEIGH and command.name not in AUTOMATIC:
+        places = (("bottle", command.bottle), ("nozzle", command.nozzle))
+        return f"Weigh {value * 1e3:g} g" + "".join(
+            f", {w} {n}" for w, n in places if n is not None
+        )
     return f"{action} {command.recipe.name if command.recipe else command.axis}".strip()

@@ -10,11 +10,13 @@ from pathlib import Path
 from typing import IO, Any
 
 from controller.records import database as db
-from controller.records.rows import TABLES, AlarmRow, BottleRow, Row
+from controller.records.rows import SUM_TABLES, TABLES, AlarmRow, BottleRow, FlushRow, LotRow, Row
 from controller.records.totals import DROPPED, REJECTED, in_flight, tally
 
-TABLE_NAMES = (*TABLES.values(), "counters")
+TABLE_NAMES = (*TABLES.values(), "counters", *SUM_TABLES)
 _RECENT_ALARMS = 10
+_RECENT_LOTS = 5
+_RECENT_FLUSHES = 10
 _FORMULA_STARTS = ("=", "+", "-", "@")
 
 
@@ -23,35 +25,50 @@ class View:
 
     def __init__(self, database: sqlite3.Connection, live: bool) -> None:
         self._database = database
+        self._tables = {name for (name,) in database.execute("SELECT name FROM sqlite_master")}
         self.live = live
         self.counters = db.read_counters(database)
         if not live:
             self.counters[REJECTED] = self.counters.get(REJECTED, 0) + in_flight(self.counters)
 
+    def select(self, columns: str, table: str, rule: str = "", *values: object) -> Iterator[Any]:
+        """A table that an older database lacks is read as an empty one."""
+        if table not in self._tables:
+            return iter(())
+        return self._database.execute(f"SELECT {columns} FROM {table} {rule}", values)
+
     def summary(self) -> dict[str, Any]:
-        query = self._database.execute
-        alarms = query("SELECT * FROM alarms ORDER BY id DESC LIMIT ?", (_RECENT_ALARMS,))
         return {
             "running": self.live,
             **asdict(tally(self.counters)),
             "in_flight": in_flight(self.counters),
             DROPPED: round(self.counters.get(DROPPED, 0)),
-            "rows": {n: query(f"SELECT count(*) FROM {n}").fetchone()[0] for n in TABLES.values()},
-            "alarms": [_readable(AlarmRow(*alarm)) for alarm in alarms],
+            "rows": {n: next(self.select("count(*)", n), [0])[0] for n in TABLES.values()},
+            "alarms": self._latest(AlarmRow, _RECENT_ALARMS),
+            "lots": self._latest(LotRow, _RECENT_LOTS),
+            "flushes": self._latest(FlushRow, _RECENT_FLUSHES),
         }
+
+    def _latest(self, kind: type[Row], most: int) -> list[dict[str, Any]]:
+        rows = self.select("*", TABLES[kind], "ORDER BY id DESC LIMIT ?", most)
+        return [readable(kind(*values)) for values in rows]
 
     def write_csv(self, table: str, stream: IO[str]) -> None:
         writer = csv.writer(stream)
         if table == "counters":
             writer.writerows([("name", "value"), *sorted(self.counters.items())])
             return
+        if table in SUM_TABLES:
+            keys, columns = SUM_TABLES[table]
+            writer.writerows([(*keys, *columns), *self.select("*", table)])
+            return
         kind = next(row for row, name in TABLES.items() if name == table)
         writer.writerow(kind._fields)
-        for values in self._database.execute(f"SELECT * FROM {table} ORDER BY id"):
+        for values in self.select("*", table, "ORDER BY id"):
             row = kind(*values)
             if isinstance(row, BottleRow) and row.outcome is None and not self.live:
                 row = row._replace(outcome=REJECTED, reason=db.INTERRUPTED)
-            writer.writerow(map(_cell, _readable(row).values()))
+            writer.writerow(map(_cell, readable(row).values()))
 
 
 @contextmanager
@@ -74,7 +91,7 @@ def iso_time(seconds: float) -> str:
     return datetime.fromtimestamp(seconds, UTC).isoformat(timespec="milliseconds")[:-6] + "Z"
 
 
-def _readable(row: Row) -> dict[str, Any]:
+def readable(row: Row) -> dict[str, Any]:
     fields = row._asdict()
     for name, value in fields.items():
         if isinstance(value, float):

@@ -9,9 +9,10 @@ from typing import Self
 from controller.core.messages import AlarmRaised
 from controller.core.state.packml import SWITCHED_OFF
 from controller.records.black_box import REQUEST, BlackBox, CaptureError, TraceFile
-from controller.records.ledger import Ledger, clean, is_fault
+from controller.records.keeper import Keeper
+from controller.records.ledger import Ledger, is_fault
 from controller.records.release import release
-from controller.records.rows import AlarmRow, RunRow
+from controller.records.rows import AlarmRow, RunRow, clean
 from controller.records.totals import Totals, tally
 from controller.records.worker import wait_until
 from controller.records.writer import HISTORY, Writer
@@ -27,7 +28,7 @@ _CAPTURE_TIMEOUT = 20.0  # s
 
 
 class Records:
-    """Use it with `async with`, from the event loop alone. No method waits for the disk."""
+    """Use it with `async with`, from the event loop alone. No method blocks on the disk."""
 
     def __init__(self, folder: Path, supervisor: Supervisor) -> None:
         machine = supervisor.machine
@@ -35,6 +36,7 @@ class Records:
         run = RunRow(1, time.time(), clean(machine.name), release())
         self._writer = Writer(folder, machine.retention, run)
         self._ledger = Ledger(self._writer, supervisor)
+        self._keeper = Keeper(folder, supervisor, self._ledger.lots)
         self._box = BlackBox(folder / TRACES, supervisor)
 
     async def __aenter__(self) -> Self:
@@ -49,13 +51,18 @@ class Records:
         if status and status.state not in SWITCHED_OFF:
             # The motion process ended while the machine was running, so save a trace.
             self._box.trigger(self._box.now or 0.0, "ended", "", lambda _: None)
+        await self._keeper.store.close()
         await self._box.close()
         await self._writer.close()
 
+    async def restore(self) -> None:
+        """Send the core what it retained in the last run. This must be its first command."""
+        await self._keeper.restore()
+
     @property
     def problem(self) -> str:
-        """Why records or traces are not being written; empty when all is well."""
-        return self._writer.trouble.text or self._box.trouble.text
+        """Why records, traces or the retained state are not kept; empty when all is well."""
+        return self._writer.trouble.text or self._box.trouble.text or self._keeper.problem
 
     def totals(self) -> Totals:
         return Totals(*map(tally, self._writer.counters()))
@@ -121,6 +128,7 @@ class Records:
 
     def _take(self, message: object) -> None:
         self._ledger.take(message)
+        self._keeper.take(message)
         self._box.take(message)
         if isinstance(message, AlarmRaised) and is_fault(message.name):
             link = partial(self._link_trace, self._ledger.last_alarm)

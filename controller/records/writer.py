@@ -9,7 +9,8 @@ from pathlib import Path
 
 from controller.machine import Retention
 from controller.records import database as db
-from controller.records.rows import AlarmRow, Row, RunRow
+from controller.records import pruning
+from controller.records.rows import AlarmRow, FlushRow, LotRow, Row, RunRow, Sums, add_sums
 from controller.records.totals import DROPPED
 from controller.records.worker import Trouble, log, start_thread, wait_until
 
@@ -17,6 +18,7 @@ COMMIT_PERIOD = 0.4  # s
 BACKLOG = 50_000  # rows that wait for the disk; later ones are dropped, but still counted
 HISTORY = 1000  # alarms that are kept in memory
 _CLOSING_TIME = 3.0  # s
+_NEVER_DROPPED = (LotRow, FlushRow)  # They are few, and nothing else tells what they do.
 
 
 class Writer:
@@ -35,12 +37,15 @@ class Writer:
         # The id offset of the alarms table, and the alarms of earlier runs, newest first. Their ids
         # have the offset subtracted, so they are 0 or negative.
         self.earlier_alarms: tuple[int, list[AlarmRow]] = (0, [])
+        # What `read_last_lots` found. It is None until the database has been opened.
+        self.earlier_lots: list[tuple[LotRow, int]] | None = None
         self._retention = retention
         self._run = run
         self._started = time.monotonic()
         self._offsets: dict[type[Row], int] = {}
-        self._lock = threading.Lock()  # guards the next four fields; never held during I/O
+        self._lock = threading.Lock()  # guards the next five fields; never held during I/O
         self._rows: dict[tuple[type[Row], int], Row] = {}
+        self._sums: Sums = {}  # not yet in the database
         self._newest: dict[type[Row], int] = {}
         self._counted: dict[str, float] = {}  # since the start
         self._before: dict[str, float] = {}  # added to `_counted` to give the lifetime totals
@@ -49,16 +54,19 @@ class Writer:
         self._closing = threading.Event()
         self._thread = start_thread(self._work)
 
-    def put(self, row: Row | None, counts: Mapping[str, float] | None = None) -> None:
-        """Insert or replace the row and add the counts, in one transaction."""
+    def put(
+        self, row: Row | None, counts: Mapping[str, float] | None = None, sums: Sums | None = None
+    ) -> None:
+        """Insert or replace the row and add the counts and sums, in one transaction."""
         with self._lock:
+            add_sums(self._sums, sums or {})
             for name, more in (counts or {}).items():
                 self._counted[name] = self._counted.get(name, 0) + more
             if row is None:
                 return
             kind = type(row)
             newest = self._newest.get(kind, 0)
-            if len(self._rows) < BACKLOG or row.id <= newest:
+            if len(self._rows) < BACKLOG or row.id <= newest or kind in _NEVER_DROPPED:
                 self._rows[kind, row.id] = row
                 self._newest[kind] = max(newest, row.id)
                 return
@@ -112,7 +120,8 @@ class Writer:
     def _begin(self, database: sqlite3.Connection) -> None:
         """Add this run to the database, unless it is already there.
 
-        This closes what the previous run left open, and loads the id offsets, counters and alarms.
+        This closes what the previous run left open, and loads the id offsets, counters, alarms
+        and lots.
         """
         ours = "SELECT 1 FROM runs WHERE id = ? AND started_at = ?"
         key = (self._offsets.get(RunRow, -1) + self._run.id, self._run.started_at)
@@ -123,8 +132,9 @@ class Writer:
             offsets, stored = db.last_ids(database), db.read_counters(database)
             newest = database.execute("SELECT * FROM alarms ORDER BY id DESC LIMIT ?", (HISTORY,))
             alarms = [AlarmRow(row[0] - offsets[AlarmRow], *row[1:]) for row in newest]
+            lots = db.read_last_lots(database)
             db.put_rows(database, [self._run], offsets)
-        self._offsets = offsets
+        self._offsets, self.earlier_lots = offsets, lots
         self.earlier_alarms = (offsets[AlarmRow], alarms)
         with self._lock:
             written = self._written
@@ -137,7 +147,7 @@ class Writer:
         A row that changes during the write stays in the queue.
         """
         with self._lock:
-            rows, counted = self._rows.copy(), dict(self._counted)
+            rows, counted, sums = self._rows.copy(), dict(self._counted), self._sums.copy()
         grown = {name: value - self._written.get(name, 0) for name, value in counted.items()}
         # Limit `now` by the monotonic clock, so that a forward jump of the wall clock does not
         # delete records early.
@@ -145,11 +155,17 @@ class Writer:
         with database:
             db.put_rows(database, rows.values(), self._offsets)
             db.add_counts(database, {name: more for name, more in grown.items() if more})
-            db.prune(database, self._retention, now)
+            db.put_sums(database, sums)
+            pruning.prune(database, self._retention, now)
             if ending:
                 db.settle(database, time.time())
                 db.put_rows(database, [self._run._replace(ended_at=time.time())], self._offsets)
         self._written, self._overflowing = counted, False
+        for place, values in sums.items():
+            with self._lock:
+                add_sums(self._sums, {place: values}, -1)
+                if not any(self._sums[place]):
+                    del self._sums[place]
         for key, row in rows.items():
             with self._lock:
                 if self._rows[key] is row:

@@ -12,6 +12,8 @@ from controller.core.messages import (
     AlarmRaised,
     Answer,
     CommandAnswered,
+    FlushReported,
+    LotChanged,
     StateChanged,
 )
 from controller.core.state.alarms import Alarm, Reaction, alarm_label
@@ -19,6 +21,8 @@ from controller.drives.interface import PROBLEM_SEPARATOR
 
 _BACKLOG = 4096  # writes; later ones are dropped
 _CLOSING_TIME = 1.0  # s
+# A held button and a checkweigher repeat the first two all the time. No person sends the third.
+_UNLOGGED = (Action.JOG, Action.WEIGH, Action.RESTORE)
 _PRIORITIES = ((logging.CRITICAL, 2), (logging.ERROR, 3), (logging.WARNING, 4), (logging.INFO, 6))
 
 log = logging.getLogger("fillctl")
@@ -100,5 +104,12 @@ def log_event(event: object) -> None:
         command = event.command
         if event.answer is not Answer.ACCEPTED:
             log.warning("%s from %r refused: %s", command.action, command.who, event.reason)
-        elif command.action is not Action.JOG:  # a held button repeats it many times a second
+        elif command.action not in _UNLOGGED:
             log.info("%s from %r", command.action, command.who)
+    elif isinstance(event, LotChanged):
+        change = "has ended" if event.ended else "is open"
+        log.info("lot %r %s, with %d good bottles", event.lot.name, change, event.lot.good)
+    elif isinstance(event, FlushReported):
+        result = "is complete" if event.completed else "was broken off"
+        step = f"{event.mode.label} step {event.step} of {event.steps}"
+        log.info("%s, %r, %s", step, event.name, result)

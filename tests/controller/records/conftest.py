@@ -1,3 +1,4 @@
+from dataclasses import replace
 from types import SimpleNamespace
 
 import pytest
@@ -5,8 +6,11 @@ from typer.testing import CliRunner
 
 from controller.cli.main import app
 from controller.core.messages import Action, Command
+from controller.records import writer
+from controller.records.service import Records
 from controller.records.trace_writer import Heading, write_trace
 from controller.runtime.recorder import Recorder
+from controller.runtime.supervisor import Supervisor
 from hil_sim.lockstep import Lockstep
 from hil_sim.scenario.file import Scenario, make_setup
 
@@ -31,13 +35,36 @@ def flight(tmp_path_factory):
     heading = Heading(setup.machine, setup.recipe, recorder.preamble, 1.8e9, "bench")
 
     def save(path, chosen=pieces):
-        with write_trace(path, heading) as writer:
+        with write_trace(path, heading) as trace:
             for piece in chosen:
-                writer.add(piece)
+                trace.add(piece)
         return path
 
     path = save(tmp_path_factory.mktemp("flight") / "flight.mcap")
     return SimpleNamespace(bench=bench, heading=heading, pieces=pieces, path=path, save=save)
+
+
+@pytest.fixture
+def start(machine, recipe, tmp_path, monkeypatch):
+    """Returns the records, and a function that tells them what the motion process would.
+
+    What they have sent to the motion process is in that function's `sent`.
+    """
+    monkeypatch.setattr(writer, "COMMIT_PERIOD", 0.01)
+
+    def start(machine=machine, recipe=recipe, **retention):
+        kept = replace(machine, retention=replace(machine.retention, **retention))
+        supervisor = Supervisor(kept, recipe)
+
+        def tell(*said):
+            for message in said:
+                for listener in supervisor.listeners:  # directly, so that an error is raised
+                    listener(message)
+
+        tell.sent = supervisor._early
+        return Records(tmp_path, supervisor), tell
+
+    return start
 
 
 @pytest.fixture

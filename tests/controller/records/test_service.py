@@ -12,26 +12,12 @@ from pathlib import Path
 import pytest
 
 from controller.core import messages as m
-from controller.records import database, writer
+from controller.records import database, pruning, writer
 from controller.records.queries import view
-from controller.records.service import CaptureError, Records
+from controller.records.service import CaptureError
 from controller.records.trace import read_trace
 from controller.records.worker import wait_until
 from controller.runtime.recorder import Chunk
-from controller.runtime.supervisor import Supervisor
-
-
-@pytest.fixture
-def start(machine, recipe, tmp_path, monkeypatch):
-    """Returns the records, and a function that tells them what the motion process would."""
-    monkeypatch.setattr(writer, "COMMIT_PERIOD", 0.01)
-
-    def start(machine=machine, **retention):
-        kept = replace(machine, retention=replace(machine.retention, **retention))
-        supervisor = Supervisor(kept, recipe)
-        return Records(tmp_path, supervisor), lambda *said: list(map(supervisor._take, said))
-
-    return start
 
 
 def bottles(count, outcome=m.Outcome.FILLED):
@@ -97,7 +83,7 @@ async def test_a_held_jog_is_one_row_and_names_stay_text(start, fillctl, tmp_pat
         tell(*(m.CommandAnswered(n / 10, jog, m.Answer.ACCEPTED) for n in [*range(101), 200]))
         await wait_until(lambda: summary(tmp_path)["rows"]["audit"] == 2, 10)
         assert fillctl("records", "--state", tmp_path, "--csv", tmp_path / "out").exit_code == 0
-    assert len(list((tmp_path / "out").glob("*.csv"))) == 6
+    assert len(list((tmp_path / "out").glob("*.csv"))) == 13
     rows = [(r["who"], r["what"], r["times"]) for r in table(fillctl, tmp_path, "audit")]
     assert rows == [("'=1+1\\ud800", "Jog j1 forward", times) for times in ("101", "1")]
 
@@ -114,7 +100,7 @@ async def test_retention_bounds_rows_and_age_but_not_counts(start, tmp_path):
 async def test_a_hung_then_full_disk_blocks_nobody(start, monkeypatch, tmp_path, caplog):
     monkeypatch.setattr(writer, "BACKLOG", 20)
     hung, released, failures = threading.Event(), threading.Event(), []
-    prune = database.prune
+    prune = pruning.prune
 
     def failing(connection, *arguments):
         file = connection.execute("PRAGMA database_list").fetchone()[2]
@@ -128,7 +114,7 @@ async def test_a_hung_then_full_disk_blocks_nobody(start, monkeypatch, tmp_path,
 
     records, tell = start()
     async with records:
-        monkeypatch.setattr(database, "prune", failing)
+        monkeypatch.setattr(pruning, "prune", failing)
         await wait_until(hung.is_set, 10)
         tell(*bottles(50))
         assert (records.totals().lifetime.filled, failures) == (50, [])
@@ -147,7 +133,7 @@ async def test_a_database_that_is_refused_is_left_as_it_is(start, fillctl, tmp_p
     else:
         opener = database.open_for_writing if "newer" in words else sqlite3.connect
         with closing(opener(path)) as other:
-            other.executescript("CREATE TABLE later (x); PRAGMA user_version = 2")
+            other.executescript("CREATE TABLE later (x); PRAGMA user_version = 3")
     before = path.read_bytes()
     records, tell = start()
     async with records:
