@@ -17,6 +17,7 @@ from controller.cli import (
     init,
     jog,
     linkage,
+    lot,
     optimise,
     plan,
     records,
@@ -45,6 +46,7 @@ app.command()(command.command)
 app.command()(jog.jog)
 app.command()(records.records)
 app.command()(replay.replay)
+app.add_typer(lot.app, name="lot")
 app.add_typer(drive.app, name="drive")
 app.add_typer(user.app, name="user")
 app.add_typer(cert.app, name="cert")
