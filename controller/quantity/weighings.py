@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from dataclasses import dataclass
 from fractions import Fraction
+from itertools import pairwise
 from pathlib import Path
 from statistics import median_high
 
@@ -51,6 +52,7 @@ class _Reader:
         if fold(table.title) != "ml":
             self.notes.append(f"The quantities are those under {show_value(table.title)}.")
         self._pass_over_title()
+        self._note_gaps()
         rows = self._without_statistics([row for row in table.rows if self._is_data(row)])
         for row in rows:
             self._check_shape(row)
@@ -89,6 +91,13 @@ class _Reader:
                 line = self._table.heading.line
                 self._refuse(row, f"above the heading in line {line}. Move it below, or remove it")
             self._note_skipped(row, "above the heading")
+
+    def _note_gaps(self) -> None:
+        """In a table of one column, a blank line may be a weighing that is missing."""
+        rows = [self._table.heading, *self._table.rows]
+        gaps = [a.line + 1 for a, b in pairwise(rows) if b.line > a.line + 1]
+        if gaps and len(self._table.heading.cells) == 1:
+            self.notes.append(f"Line {gaps[0]} is blank. Blank lines are not counted as bottles.")
 
     def _is_data(self, row: Row) -> bool:
         if list(map(fold, row.cells)) == list(map(fold, self._table.heading.cells)):

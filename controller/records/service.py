@@ -24,6 +24,7 @@ TRACES = "traces"
 # Seconds to wait for the database. After that the machine starts anyway, and records are kept in
 # memory until the database opens.
 _OPENING_TIME = 2.0
+_COUNTING_TIME = 3.0  # s more for a slow disk, because an open lot's count is in the database
 _CAPTURE_TIMEOUT = 20.0  # s
 
 
@@ -57,6 +58,7 @@ class Records:
 
     async def restore(self) -> None:
         """Send the core what it retained in the last run. This must be its first command."""
+        await wait_until(lambda: self._writer.tried, _COUNTING_TIME)
         await self._keeper.restore()
 
     @property

@@ -73,6 +73,7 @@ def test_thousands_are_told_from_decimals(judge):
 def test_a_row_that_is_not_counted_is_named(judge):
     notes = judge("Line 2\nno,ml\n1,250\n# refilled\nTotal,250\n")[1]["notes"]
     assert [note.split(" is ")[0] for note in notes] == ["Line 1", "Line 4", "Line 5"]
+    assert judge("ml\n250\n\n250\n")[1]["notes"][0].startswith("Line 3 is blank")
 
 
 @pytest.mark.parametrize(
