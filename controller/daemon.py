@@ -8,14 +8,7 @@ from contextlib import AsyncExitStack
 from dataclasses import dataclass
 from pathlib import Path
 
-from controller.core.messages import (
-    Action,
-    AlarmRaised,
-    Answer,
-    Command,
-    CommandAnswered,
-    StateChanged,
-)
+from controller.core.messages import Action, AlarmRaised, Command, StateChanged
 from controller.core.state.alarms import Alarm
 from controller.core.state.packml import State
 from controller.machine import Machine
@@ -105,13 +98,6 @@ class _PowerUp:
             if self._connecting and event.name == Alarm.LinkLost.name:
                 log.error("cannot reach the drives or set them up, so the daemon ends")
                 self.failed = True
-                self._stop.set()
-        elif isinstance(event, CommandAnswered):
-            if event.command.action is Action.RESTORE and event.answer is not Answer.ACCEPTED:
-                # To run on would forget an unfinished cleaning.
-                log.error("the retained state does not fit this machine, so the daemon ends")
-                self.failed = True
-                self._steps.clear()
                 self._stop.set()
         elif isinstance(event, StateChanged):
             state = State(event.state)

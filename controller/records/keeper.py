@@ -10,6 +10,8 @@ from controller.records.retained_store import RetainedStore, Stored, UnreadableE
 from controller.records.worker import log
 from controller.runtime.supervisor import Supervisor
 
+START_UP = "start-up"  # who sends the stored state
+
 
 class Keeper:
     def __init__(self, folder: Path, supervisor: Supervisor, lots: LotBook) -> None:
@@ -36,7 +38,7 @@ class Keeper:
         good = self._retained.lot.good if self._retained.lot else 0
         lot = self._lots.resume(stored.lot if stored else None, good, trusted=stored is not None)
         self._retained = replace(self._retained, lot=lot)
-        self._supervisor.send(Command(Action.RESTORE, who="start-up", retained=self._retained))
+        self._supervisor.send(Command(Action.RESTORE, who=START_UP, retained=self._retained))
 
     def take(self, message: object) -> None:
         if isinstance(message, RetainedChanged) and self._restored:

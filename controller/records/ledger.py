@@ -26,6 +26,7 @@ from controller.core.messages import (
 from controller.core.state.alarms import Alarm, Reaction
 from controller.core.state.packml import State
 from controller.records.bottles import BottleBook
+from controller.records.keeper import START_UP
 from controller.records.lots import LotBook
 from controller.records.rows import AUTOMATIC, AlarmRow, AuditRow, StateRow, clean
 from controller.records.totals import PLANNED, time_counter
@@ -135,17 +136,17 @@ class Ledger:
             self.put_alarm(self.alarms[number]._replace(cleared_at=cleared))
 
     def _answer_command(self, event: CommandAnswered) -> None:
-        action = event.command.action
+        command = event.command
         if event.answer is Answer.ACCEPTED:
-            if action is Action.WEIGH:
-                self._bottles.accept_weight(event)
             # The audit is for what people do. A checkweigher would push their rows out of it.
-            if action is Action.RESTORE or (
-                action is Action.WEIGH and event.command.name in AUTOMATIC
-            ):
+            if command.action is Action.WEIGH:
+                self._bottles.accept_weight(event)
+                if command.name in AUTOMATIC:
+                    return
+            elif (command.action, command.who) == (Action.RESTORE, START_UP):
                 return
         result = ": ".join(filter(None, [event.answer.value, event.reason]))
-        self.audit(event.time, event.command.who, _describe(event.command), result)
+        self.audit(event.time, command.who, _describe(command), result)
 
 
 def _describe(command: Command) -> str:

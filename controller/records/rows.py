@@ -115,7 +115,7 @@ class WeighingRow(NamedTuple):
     lot: str | None
     lot_id: int | None
     recipe: str
-    bottle: int | None = None  # its `number` in that run; None for a test dose
+    bottle: int | None = None  # its `number` in that run; None if only the nozzle is known
     nozzle: int | None = None
     quantity_ml: float | None = None
     net_g: float | None = None

@@ -110,7 +110,7 @@ def _charts(batch: Batch) -> str:
     bounds = [bound for plot in plots for bound in plot.get_ylim()]
     for plot in plots:
         plot.set_ylim(min(bounds), max(bounds))
-    plots[-1].set_xlabel(batch.place_label)
+    plots[-1].set(xlabel=batch.place_label, xlim=(0, None))
     drawing.set_layout_engine(None)  # Fixed margins are much quicker than a solved layout.
     drawing.subplots_adjust(0.09, 0.55 / height, 0.99, 1 - 0.1 / height, hspace=0.18)
     caption = "Each point is the mean of a subgroup, in ml. The grey line is the nozzle's mean"

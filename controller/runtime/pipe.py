@@ -9,7 +9,7 @@ from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager, suppress
 
 from controller.check import check
-from controller.core.messages import Action, Command, Event, Status
+from controller.core.messages import Command, Event, Status
 from controller.runtime import wire
 from controller.runtime.log_writer import LogWriter
 from controller.runtime.messages import Started
@@ -55,8 +55,8 @@ def _parse(line: bytes, supervisor: Supervisor) -> Command | None:
             raise ValueError("it is not a Command")
         if command.tour:
             raise ValueError("only fillctl identify may give a tour, as it proves each one")
-        if command.action is Action.RESTORE:
-            raise ValueError("only the daemon itself may restore what the core retained")
+        if command.retained is not None and command.retained.lot is not None:
+            raise ValueError("only the daemon may restore a lot, as the records must know it")
         if command.recipe is not None:
             result = check(supervisor.machine, command.recipe)
             if not result.ok:

@@ -13,6 +13,8 @@ from controller.core import messages as m
 from controller.core.retained import Lot, Trim
 from controller.records import pruning, writer
 from controller.records.worker import wait_until
+from hil_sim.lockstep import Lockstep
+from hil_sim.scenario.file import Scenario, make_setup
 
 DAY = 86400
 
@@ -206,3 +208,27 @@ async def test_cleanings_and_test_doses_are_on_record(start, fillctl, table, tmp
     assert table("audit", "what") == [("Weigh 249.5 g, nozzle 3",)]
     with closing(sqlite3.connect(tmp_path / "records.sqlite")) as database:
         assert database.execute("SELECT completed FROM flushes").fetchall() == [(0,)]
+
+
+async def test_the_real_core_completes_a_lot_across_a_restart(start, report, table):
+    machine = {"dosing": {"method": "meter"}, "loop": {"rate_hz": 250}}
+    setup = make_setup(Scenario.model_validate({"duration_s": 60, "machine": machine}))
+    for first_run in (True, False):
+        bench = Lockstep(setup)
+        records, tell = start(setup.machine, setup.recipe)
+        async with records:
+            await records.restore()
+            bench.send(tell.sent[0])
+            if first_run:
+                bench.send(m.Command(m.Action.START_LOT, 11, name="A"))
+            for _ in range(60):
+                bench.run_for(0.5)
+                status = bench.core.status()
+                if status.filled >= 8 or status.lot is None:
+                    break
+            tell(*bench.events)
+    said = report("A")
+    assert (said["ok"], said["shipped"], said["measured"]) == (True, 11, 11)
+    assert (said["lot"]["restarts"], said["lot"]["ending"]) == (1, "its count was reached")
+    assert said["mean_ml"] == pytest.approx(252, abs=1)
+    assert ("StartLot A, 11 bottles",) in table("audit", "what")

@@ -9,7 +9,7 @@ from typing import get_args, get_origin, get_type_hints
 import pytest
 
 from controller.core.messages import Action, Command
-from controller.core.retained import Retained
+from controller.core.retained import Lot, Retained
 from controller.process.link import Link
 from controller.runtime import pipe, wire
 
@@ -37,6 +37,7 @@ def test_a_message_arrives_as_it_was_sent(kind):
         assert Link(theirs).receive() == [message]
 
 
-def test_the_pipe_cannot_wipe_what_is_retained(caplog):
-    assert pipe._parse(wire.encode(Command(Action.RESTORE, retained=Retained())), None) is None
-    assert "only the daemon itself" in caplog.text
+def test_the_pipe_cannot_open_a_lot_behind_the_records(caplog):
+    command = Command(Action.RESTORE, retained=Retained(lot=Lot("A")))
+    assert pipe._parse(wire.encode(command), None) is None
+    assert "only the daemon may restore a lot" in caplog.text
