@@ -9,7 +9,8 @@ from controller.opcua.methods import Argument, Caller, Method, Methods, RefusalE
 from controller.opcua.names import Role
 from controller.runtime.supervisor import MotionSilentError, Supervisor
 
-MODE = Argument("RequestedMode", "Int32", "1 Production, 2 Maintenance, 3 Manual", 1, len(Mode))
+MODE_NUMBERS = ", ".join(f"{mode.value} {mode.label}" for mode in Mode)
+MODE = Argument("RequestedMode", "Int32", MODE_NUMBERS, 1, len(Mode))
 _SPEED = Argument("Percent", "Double", "Of the recipe's speed", 0, 100)
 _AXIS = Argument("Axis", "String", "The axis's name")
 _JOG_SPEED = Argument("Percent", "Double", "Of the axis's jog speed; 0 ends the jog", -100, 100)

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from controller.core.messages import Action, AlarmRaised, Mode, Status
+from controller.core.messages import Action, AlarmRaised, Mode, NozzleStatus, Status
 from controller.core.state.alarms import Alarm, alarm_label
 from controller.core.state.modes.jog import DEAD_MAN_TIME
 from controller.core.state.packml import AT_REST, State, allowed_commands
@@ -26,6 +26,12 @@ from trajectories.linkages.plates import plates
 VERSION = 1
 _POSES = 72  # poses in one turn of a crank
 _DECIMALS = 7  # a tenth of a micrometre; more would only make the text longer
+_VOLUME_DECIMALS = 12  # a millionth of a millilitre
+_RECIPE_VOLUMES = ("fill", "fill_tolerance", "flow", "nominal")
+
+
+class _Volume(float):
+    """A number of m³, which needs more decimals than the other quantities."""
 
 
 def to_json(document: object) -> str:
@@ -35,7 +41,8 @@ def to_json(document: object) -> str:
 def plain(value: Any) -> Any:
     """Convert a value to types that JSON can hold. A number that is not finite becomes null."""
     if isinstance(value, float):
-        return round(value, _DECIMALS) if math.isfinite(value) else None
+        decimals = _VOLUME_DECIMALS if type(value) is _Volume else _DECIMALS
+        return round(value, decimals) if math.isfinite(value) else None
     if type(value) in (str, int, bool, NoneType):
         return value
     if is_dataclass(value):
@@ -69,17 +76,27 @@ def allowed(machine: Machine, status: Status) -> list[str]:
     state = State(status.state)
     actions = allowed_commands(state)
     if state in AT_REST:
-        actions += [Action.SET_MODE, Action.SET_RECIPE]
+        actions += [Action.SET_MODE] if status.lot else [Action.SET_MODE, Action.SET_RECIPE]
     if machine.belt.driven:
         actions.append(Action.SET_SPEED)
     if status.mode is Mode.MANUAL and state in (State.IDLE, State.EXECUTE):
         actions += [Action.JOG, Action.HOME] if state is State.IDLE else [Action.JOG]
+    if status.mode is Mode.PRIME and state is State.IDLE and status.tray_in_place:
+        actions.append(Action.TEST_DOSE)
     return [action.value for action in actions]
 
 
 def rate(status: Status, recipe: Recipe) -> float:
     """Bottles a second that the belt carries."""
     return status.belt_speed / recipe.pitch
+
+
+def dosing_method(machine: Machine, recipe: Recipe) -> str:
+    return "meter" if machine.dosing.by_meter and recipe.fill else "time"
+
+
+def _nozzle(nozzle: NozzleStatus) -> dict[str, Any]:
+    return as_table(nozzle) | {"quantity": nozzle.quantity and _Volume(nozzle.quantity)}
 
 
 def snapshot(supervisor: Supervisor, status: Status, sequence: int) -> str:
@@ -92,6 +109,7 @@ def snapshot(supervisor: Supervisor, status: Status, sequence: int) -> str:
             "rate": rate(status, supervisor.recipe),
             "allowed": allowed(supervisor.machine, status),
             "timing": supervisor.timing,
+            "nozzles": [_nozzle(nozzle) for nozzle in status.nozzles],
         }
     )
 
@@ -128,7 +146,14 @@ def description(machine: Machine, recipe: Recipe) -> str:
             "sync_window": machine.tracking.sync_window,
             "jog_lapse": DEAD_MAN_TIME,
             "phases": PHASE_NAMES,
-            "recipe": as_table(recipe) | {name: getattr(recipe, name) for name in derived},
+            "recipe": as_table(recipe)
+            | {name: getattr(recipe, name) for name in derived}
+            | {name: _Volume(getattr(recipe, name)) for name in _RECIPE_VOLUMES},
+            "dosing_method": dosing_method(machine, recipe),
+            "checkweigher_x": machine.dosing.checkweigher_x,
+            "ejector_x": machine.ejector and machine.ejector.x,
+            "prime_steps": machine.prime_steps,
+            "clean_steps": machine.clean_steps,
         }
     )
 

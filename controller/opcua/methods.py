@@ -80,7 +80,7 @@ class Argument:
             raise RefusalError("BadOutOfRange", f"{self.name} must be finite")
         if not self.low <= value <= self.high:
             raise RefusalError(
-                "BadOutOfRange", f"{self.name} must be {self.low:g} to {self.high:g}"
+                "BadOutOfRange", f"{self.name} must be {self.low:.16g} to {self.high:.16g}"
             )
         return value
 

@@ -13,8 +13,9 @@ class Role(IntEnum):
     """User roles. Each role has all the rights of the roles before it."""
 
     VIEWER = 1
-    OPERATOR = 2
-    ENGINEER = 3
+    CHECKWEIGHER = 2  # It may send weights, and cannot command the machine.
+    OPERATOR = 3
+    ENGINEER = 4
 
     @property
     def label(self) -> str:

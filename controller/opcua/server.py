@@ -13,6 +13,8 @@ from asyncua import Server, ua
 from controller.application_uri import application_uri
 from controller.opcua.alarms import Alarms
 from controller.opcua.commands import Commands
+from controller.opcua.filling_methods import declare_filling_methods
+from controller.opcua.filling_tags import declare_filling_tags
 from controller.opcua.methods import Methods
 from controller.opcua.names import ANNOUNCEMENT, NAMESPACE_URI, PACKML_URI
 from controller.opcua.packml.admin import Admin
@@ -75,8 +77,10 @@ async def serve_opcua(
         recipes = Recipes(supervisor, commands, audit, settings.config)
         stack.push_async_callback(recipes.checker.close)
         declare_tags(live, supervisor)
+        declare_filling_tags(live, supervisor)
         alarms = Alarms(live, supervisor)
         commands.declare(methods)
+        declare_filling_methods(methods, commands, supervisor.machine)
         recipes.declare(live, methods)
         recorded = RecordNodes(live, methods, records)
         unit = declare_unit(live, methods, supervisor, commands, recipes)

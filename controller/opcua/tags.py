@@ -10,6 +10,7 @@ from controller.core.messages import Status
 from controller.core.state.packml import STATE_NUMBERS, State
 from controller.machine import BELT
 from controller.opcua import documents
+from controller.opcua.commands import MODE_NUMBERS
 from controller.opcua.publisher import Pace, Publisher, Source
 from controller.opcua.space import Space
 from controller.opcua.units import Unit
@@ -93,7 +94,7 @@ def _declare_state(live: LiveTags, supervisor: Supervisor) -> None:
     state = partial(live.add, pace=Pace.STATE)
     state("Machine.State", "String", "The PackML name", lambda s: s.state)
     state("Machine.StateNumber", "Int32", "1 to 17", lambda s: STATE_NUMBERS[State(s.state)])
-    state("Machine.Mode", "Int32", "1 Production, 2 Maintenance, 3 Manual", lambda s: int(s.mode))
+    state("Machine.Mode", "Int32", MODE_NUMBERS, lambda s: int(s.mode))
     state(
         "Machine.AllowedCommands",
         "String[]",

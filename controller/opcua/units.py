@@ -18,6 +18,9 @@ class Unit(Enum):
     MILLIMETRE = ("MMT", "mm", "millimetre", 1e3)
     MILLIMETRE_PER_SECOND = ("C16", "mm/s", "millimetre per second", 1e3)
     MICROSECOND = ("B98", "µs", "microsecond", 1e6)
+    MILLISECOND = ("C26", "ms", "millisecond", 1e3)
+    SECOND = ("SEC", "s", "second", 1.0)
+    MILLILITRE = ("MLT", "ml", "millilitre", 1e6)
     PER_MINUTE = ("C94", "1/min", "reciprocal minute", 60.0)
     ONE = ("C62", "1", "one", 1.0)
 

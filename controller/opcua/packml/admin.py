@@ -19,6 +19,7 @@ from controller.runtime.supervisor import Supervisor
 
 _NEVER = datetime(1601, 1, 1, tzinfo=UTC)  # OPC UA's null
 _INT32 = 2**31  # counts and times wrap here, as a PLC's do
+_FIRST_NOZZLE = 100  # An alarm's Value is this plus its nozzle's number. Axes count from 1.
 _LEAVING_PRODUCTION = (
     *(State.STOPPING, State.ABORTING),
     *(State.HOLDING, State.SUSPENDING, State.COMPLETING),
@@ -34,13 +35,15 @@ class Admin:
     def __init__(self, part: Part, supervisor: Supervisor, records: RecordNodes) -> None:
         self._supervisor = supervisor
         self._records = records
-        self._axes = {axis.name: n for n, axis in enumerate(supervisor.machine.axes, start=1)}
+        axes = {axis.name: n for n, axis in enumerate(supervisor.machine.axes, start=1)}
+        nozzles = range(supervisor.machine.wiring.valve_count)
+        self._places = axes | {f"nozzle {n}": _FIRST_NOZZLE + n for n in nozzles}
         self._stop_reason = self._commanded("", None)
         self._state: tuple[str, Mode] | None = None
         self._state_began = self._mode_began = 0.0
         self._history: tuple[list[AlarmRow], list[Any]] = ([], [])
 
-        most = len(Alarm) * len(self._axes)
+        most = len(Alarm) * max(len(axes), len(nozzles))
         extents = {"Alarm": most, "Warning": most, "AlarmHistory": HISTORY, "StopReason": 1}
         for name, extent in extents.items():
             part.fixed(f"{name}Extent", extent)
@@ -102,7 +105,7 @@ class Admin:
         known = Alarm.__members__.get(name)  # the history may come from another release
         return CLASSES["Alarm"](
             ID=known.number if known else 0,
-            Value=self._axes.get(axis, 0),
+            Value=self._places.get(axis, 0),
             Message=documents.alarm_text(name, axis, detail),
             Category=int(known.reaction) if known else 0,
             DateTime=_moment(at),

@@ -7,13 +7,15 @@ from xml.etree import ElementTree
 
 from asyncua import ua
 
-from controller.opcua.names import PACKML, PACKML_URI
+from controller.core.messages import Mode
+from controller.opcua.names import NAMESPACE, PACKML, PACKML_URI
 from controller.opcua.packml import tables
 from controller.opcua.packml.structures import STRUCTURES, fields_of, packml, type_name
-from controller.opcua.space import Space, standard
+from controller.opcua.space import Space, ours, standard
 
 _DICTIONARY, _DICTIONARY_URI = 195, 196
 _MODE_ENUM_NAME = "ProductionMaintenanceModeEnum"
+UNIT_MODES = ours("UnitModeEnum")
 
 
 def named(name: str) -> ua.QualifiedName:
@@ -47,7 +49,7 @@ def declare_data_types(space: Space) -> None:
                 for field, kind, many in fields_of(short)
             ],
         )
-        _add_data_type(space, number, name, "Structure", definition)
+        _add_data_type(space, packml(number), named(name), standard("Structure"), definition)
         space.add_object(
             packml(encoding),
             ua.QualifiedName("Default Binary"),
@@ -62,26 +64,35 @@ def declare_data_types(space: Space) -> None:
         space.refer(packml(encoding), "HasDescription", packml(entry))
 
 
-def _add_data_type(space: Space, number: int, name: str, base: str, definition: object) -> None:
-    attributes = ua.DataTypeAttributes(IsAbstract=False)
-    node = space.add(packml(number), named(name), standard(base), "HasSubtype", attributes)
+def _add_data_type(
+    space: Space, node: ua.NodeId, name: ua.QualifiedName, base: ua.NodeId, definition: object
+) -> None:
+    space.add(node, name, base, "HasSubtype", ua.DataTypeAttributes(IsAbstract=False))
     space.set_attribute(node, "DataTypeDefinition", definition, "ExtensionObject")
 
 
 def _declare_modes(space: Space) -> None:
-    modes = [(number, name, ua.LocalizedText(name)) for number, name in enumerate(tables.MODES)]
-    fields = [ua.EnumField(Value=n, DisplayName=text, Name=name) for n, name, text in modes]
-    definition = ua.EnumDefinition(Fields=fields)
-    _add_data_type(space, tables.MODE_ENUM, _MODE_ENUM_NAME, "Enumeration", definition)
-    listed = space.add_property(
-        packml(tables.MODE_ENUM),
-        "EnumValues",
-        "EnumValueType",
-        [ua.EnumValueType(number, text) for number, _, text in modes],
-        rank=1,
-        node=packml(tables.MODE_ENUM_VALUES),
-    )
-    space.require(listed.node)
+    """OPC 30050 wants a unit's own modes in a subtype of its enumeration, numbered from 4."""
+
+    def declare(
+        node: ua.NodeId,
+        name: ua.QualifiedName,
+        base: ua.NodeId,
+        names: tuple[str, ...],
+        values: ua.NodeId | None = None,
+    ) -> None:
+        modes = [(number, each, ua.LocalizedText(each)) for number, each in enumerate(names)]
+        fields = [ua.EnumField(Value=n, DisplayName=text, Name=each) for n, each, text in modes]
+        _add_data_type(space, node, name, base, ua.EnumDefinition(Fields=fields))
+        listed = [ua.EnumValueType(number, text) for number, _, text in modes]
+        tag = space.add_property(node, "EnumValues", "EnumValueType", listed, rank=1, node=values)
+        space.require(tag.node)
+
+    official, values = packml(tables.MODE_ENUM), packml(tables.MODE_ENUM_VALUES)
+    declare(official, named(_MODE_ENUM_NAME), standard("Enumeration"), tables.MODES, values)
+    added = (mode.label for mode in Mode if mode >= len(tables.MODES))
+    name = ua.QualifiedName(str(UNIT_MODES.Identifier), NAMESPACE)
+    declare(UNIT_MODES, name, official, (*tables.MODES, *added))
 
 
 def _binary_schema() -> bytes:

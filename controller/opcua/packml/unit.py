@@ -13,6 +13,7 @@ from controller.opcua.commands import MODE, Commands
 from controller.opcua.methods import Caller, Method, Methods, RefusalError, status_code
 from controller.opcua.names import NAMESPACE, PACKML, Role
 from controller.opcua.packml import tables
+from controller.opcua.packml.data_types import UNIT_MODES
 from controller.opcua.packml.members import Part
 from controller.opcua.packml.object_types import add_machine_variables, declare_types, inputs
 from controller.opcua.packml.structures import CLASSES, packml
@@ -95,10 +96,10 @@ def _declare_current_state(part: Part, machine: tables.StateMachine) -> None:
 
 
 def _declare_status(status: Part, supervisor: Supervisor) -> None:
-    space, modes = status.live.space, packml(tables.MODE_ENUM)
+    space = status.live.space
     mode = status.follow("UnitModeCurrent", lambda s: int(s.mode), Pace.STATE)
-    space.set_attribute(mode.node, "DataType", modes, "NodeId")
-    status.fixed("UnitSupportedModes", modes)
+    space.set_attribute(mode.node, "DataType", UNIT_MODES, "NodeId")
+    status.fixed("UnitSupportedModes", UNIT_MODES)
     status.follow("StateChangeInProcess", lambda s: State(s.state) in WHEN_DONE, Pace.STATE)
     status.follow("EquipmentBlocked", lambda s: s.blocked)
     status.follow("EquipmentStarved", lambda s: s.starved)

@@ -26,7 +26,7 @@ _HASH = r"^scrypt(\$[1-9]\d{0,6}){3}(\$([0-9a-f]{2})+){2}$"
 
 class Account(FileModel):
     name: str = Field(pattern=f"^{_NAME}$")
-    role: Literal["viewer", "operator", "engineer"]
+    role: Literal["viewer", "checkweigher", "operator", "engineer"]
     password_hash: str = Field(pattern=_HASH)
 
     @property

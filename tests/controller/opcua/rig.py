@@ -22,7 +22,7 @@ from hil_sim.lockstep import Lockstep
 from hil_sim.scenario.file import Scenario, make_setup
 
 PASSWORD = "correct horse"
-ACCOUNTS = {"vera": "viewer", "otto": "operator", "enid": "engineer"}
+ACCOUNTS = {"vera": "viewer", "otto": "operator", "enid": "engineer", "scale": "checkweigher"}
 
 
 class SimulatedSupervisor(Supervisor):

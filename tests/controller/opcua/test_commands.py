@@ -75,7 +75,7 @@ async def test_a_secure_daemon_is_reached_with_the_certificate_in_the_state_fold
         (("jog", "j1", "--seconds", "inf"), "at most 30"),
         (("status", "--url", "http://127.0.0.1:1"), "opc.tcp://HOST:PORT"),
         (("user", "add", "Otto K"), "cannot name a user"),
-        (("user", "add", "otto", "--role", "admin"), "viewer, operator, engineer"),
+        (("user", "add", "otto", "--role", "admin"), "viewer, checkweigher, operator"),
         (("user", "remove", "nobody"), "no user named"),
         (("cert", "trust", "abcdef0123"), "names no rejected certificate"),
         (("cert", "trust", __file__), "not a certificate"),

@@ -29,7 +29,7 @@ async def test_bad_arguments_get_their_own_status_and_reach_nothing(rig, operato
         ("Commands.SetMode", (True,), "BadInvalidArgument"),
         ("Commands.SetMode", (1.0,), "BadInvalidArgument"),
         *(("Commands.SetSpeed", (n,), "BadOutOfRange") for n in (-1, 100.1, math.nan, math.inf)),
-        *(("Commands.SetMode", (n,), "BadOutOfRange") for n in (0, 4)),
+        *(("Commands.SetMode", (n,), "BadOutOfRange") for n in (0, 6)),
         ("Commands.Jog", ("j1", math.nan), "BadOutOfRange"),
         ("Commands.Jog", ("j9", 10), "BadOutOfRange"),
         ("Recipes.Read", ("x" * 9000,), "BadOutOfRange"),
@@ -37,6 +37,13 @@ async def test_bad_arguments_get_their_own_status_and_reach_nothing(rig, operato
         ("PackML.SetMachSpeed", (80.5,), "BadOutOfRange"),
         ("PackML.SetProduct", ([1],), "BadInvalidArgument"),
         ("PackML.SetParameter", ([ua.Range()],), "BadInvalidArgument"),
+        *(("Checkweigher.Weigh", (g, 0), "BadOutOfRange") for g in (math.nan, -101, 3e6)),
+        ("Checkweigher.Weigh", (250, -1), "BadOutOfRange"),
+        *(("Dosing.Weigh", given, "BadOutOfRange") for given in ((8, 250), (-1, 250), (0, -1))),
+        *(("Dosing.TestDose", (n,), "BadOutOfRange") for n in (0, 101, math.nan)),
+        ("Dosing.SwitchNozzle", (0, 1), "BadInvalidArgument"),
+        *(("Lot.Start", (name, 0), "BadOutOfRange") for name in ("", " ", "a\nb", "x" * 65)),
+        ("Lot.Start", ("A", -1), "BadOutOfRange"),
         ("Commands.Explode", (), "BadMethodInvalid"),
     ]
     for path, arguments, status in cases:

@@ -87,3 +87,20 @@ async def test_the_shipped_recipes_are_not_written(rig):
     recipes = Recipes(rig.machine, None, None, shipped_dir())
     with pytest.raises(RefusalError, match="fillctl init"):
         await recipes._save(None, "reference", "{}")
+
+
+async def test_a_client_that_knows_only_dose_s_gets_that_dose(rig, engineer):
+    quantity = {"fill_ml": 10, "fill_tolerance_ml": 0.3, "nozzle_flow_ml_s": 25}
+    timed = json.loads(await engineer.call("Recipes.Read", "vial"))
+    timed = {key: value for key, value in timed.items() if "_ml" not in key}
+    del timed["dose_s"]
+    await engineer.call("Recipes.Save", "both", json.dumps(timed | quantity))
+    read = json.loads(await engineer.call("Recipes.Read", "both"))
+    assert read == timed | quantity | {"nominal_ml": 10, "density_g_ml": 1}
+    # Without the keys that it does not know, it has no time that it could take for the dose.
+    refused = await refusal(engineer.call("Recipes.Save", "both", json.dumps(timed)))
+    assert (refused.status, "dose_s: missing" in refused.reason) == ("BadInvalidArgument", True)
+
+    await engineer.call("Recipes.Save", "both", json.dumps(timed | {"dose_s": 0.45}))
+    saved = load_recipe("both", rig.config)
+    assert (saved.fill, saved.dose_time) == (0, 0.45)

@@ -133,10 +133,14 @@ async def test_an_alarm_comes_and_goes_as_an_event(rig, operator):
 
 
 async def test_the_manual_names_every_node_of_ours_and_no_other(rig):
-    variables = [path for path in rig.space.tags if not path.startswith(("PackML", "AlarmEvent"))]
+    variables = [
+        path
+        for path in rig.space.tags
+        if not path.startswith(("PackML", "AlarmEvent", "UnitModeEnum"))
+    ]
     methods = [node.Identifier for node in rig.space.server.method_roles]
     served = {
-        re.sub(r"^(Axes|Alarms\.Is)\.[^.]+", r"\1.NAME", path)
+        re.sub(r"^(Axes|Alarms\.Is)\.[^.]+", r"\1.NAME", re.sub(r"\.\d+\.", ".N.", path))
         for path in variables + methods
         if not path.endswith(("Arguments", "EURange", "EngineeringUnits"))
         and not path.startswith("PackML")
