@@ -33,7 +33,11 @@ def command(
         ),
     ],
     value: Annotated[
-        str | None, typer.Argument(help="For the last three: a mode, a percentage or a recipe.")
+        str | None,
+        typer.Argument(
+            help="For the last three: a mode (Production, Maintenance, Manual, Prime or Clean), a "
+            "percentage or a recipe."
+        ),
     ] = None,
     wait: Annotated[
         bool, typer.Option("--wait", help="Return when the state that it leads to is reached.")

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 
 T = TypeVar("T")
 PASSWORD_VARIABLE = "FILLCTL_PASSWORD"
+_POLL_PERIOD = 0.02  # s
 
 UrlOption = Annotated[
     str | None,
@@ -149,6 +150,21 @@ class Target:
                 if error.status in ("BadOutOfRange", "BadNotFound", "BadInvalidArgument"):
                     fail([str(error)], as_json)
                 fail([f"{error}{advice}"], as_json, FAILED_CHECK)
+
+
+async def fresh_snapshot(machine: "Connection") -> dict[str, Any]:
+    """Wait for the next snapshot, because the present one may be older than the last command.
+
+    The wait always ends: if the motion process falls silent, the read is refused.
+    """
+    import asyncio
+
+    first = await machine.read_json("Machine.Snapshot")
+    while True:
+        await asyncio.sleep(_POLL_PERIOD)
+        now: dict[str, Any] = await machine.read_json("Machine.Snapshot")
+        if now["sequence"] != first["sequence"]:
+            return now
 
 
 def with_target(command: Callable[..., None]) -> Callable[..., None]:

@@ -1,5 +1,6 @@
 """`fillctl status`"""
 
+from collections.abc import Iterator
 from math import degrees
 from typing import TYPE_CHECKING, Any
 
@@ -12,7 +13,7 @@ if TYPE_CHECKING:
 
 @with_target
 def status(target: Target, as_json: JsonOption = False) -> None:
-    """Show a running daemon's state, counts, axes and alarms."""
+    """Show a running daemon's state, counts, lot, axes and alarms."""
     report = target.talk(_gather, as_json)
     print_result(report, _text(report), as_json)
 
@@ -21,6 +22,7 @@ async def _gather(machine: "Connection") -> dict[str, Any]:
     from controller.core.messages import Mode
 
     now = await machine.read_json("Machine.Snapshot")
+    sensor_x = (await machine.read_json("Machine.Description"))["belt"]["sensor_x"]
     copied = (
         "state",
         "recipe",
@@ -38,6 +40,20 @@ async def _gather(machine: "Connection") -> dict[str, Any]:
         "mode": Mode(now["mode"]).label,
         "speed_percent": now["speed"] * 100,
         "bottles_per_min": round(now["rate"] * 60, 1),
+        # A daemon of the first release has none of these keys.
+        "lot": now.get("lot"),
+        "nozzles_off": [n for n, nozzle in enumerate(now.get("nozzles", ())) if not nozzle["on"]],
+        "ejected": now["ejected"] if now.get("has_ejector") else None,
+        "cleaning_unfinished": now.get("cleaning_unfinished", False),
+        "flush": now.get("flush"),
+        "to_remove": [
+            {
+                "bottle": each["bottle"],
+                "outcome": each["outcome"],
+                "past_sensor_mm": round((each["x"] - sensor_x) * 1e3),
+            }
+            for each in sorted(now.get("to_remove", ()), key=lambda each: -each["x"])
+        ],
         "axes": [
             {
                 "name": axis["name"],
@@ -52,6 +68,29 @@ async def _gather(machine: "Connection") -> dict[str, Any]:
     }
 
 
+def lot_text(lot: dict[str, Any]) -> str:
+    limit = f" of {lot['count']}" if lot["count"] else ""
+    return f"lot {lot['name']}: {lot['good']}{limit} good"
+
+
+def _filling(report: dict[str, Any]) -> Iterator[str]:
+    if report["lot"]:
+        yield lot_text(report["lot"])
+    if report["nozzles_off"]:
+        yield f"nozzles off: {', '.join(map(str, report['nozzles_off']))}"
+    if flush := report["flush"]:
+        waits = "change the supply, then Unhold"
+        news = waits if flush["awaits_operator"] else f"{flush['remaining']:.0f} s left"
+        yield f"step {flush['step']} of {flush['steps']}, {flush['name']}: {news}"
+    elif report["cleaning_unfinished"]:
+        yield "the cleaning is unfinished: run Clean to its end before production"
+    if report["to_remove"]:
+        yield "take these bottles off the belt, then Reset:"
+    for each in report["to_remove"]:
+        what = each["outcome"] or "unknown"
+        yield f"    {each['past_sensor_mm']} mm past the first sensor: {what}"
+
+
 def _text(report: dict[str, Any]) -> str:
     width = max(len(axis["name"]) for axis in report["axes"])
     lines = [
@@ -59,7 +98,9 @@ def _text(report: dict[str, Any]) -> str:
         "recipe {recipe} at {speed_percent:.0f}%, {bottles_per_min:z.1f} a minute".format_map(
             report
         ),
-        "{filled} filled, {skipped} skipped, {rejected} rejected".format_map(report),
+        "{filled} filled, {skipped} skipped, {rejected} rejected".format_map(report)
+        + ("" if report["ejected"] is None else f", {report['ejected']} ejected"),
+        *_filling(report),
         f"allowed: {', '.join(report['allowed'])}",
         f"missed ticks: {report['missed_ticks']}",
         "",
