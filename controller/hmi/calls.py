@@ -12,6 +12,7 @@ from controller.hmi.link import DaemonLink
 COMMAND_LIFE = 1.5  # s
 JOG_LIFE = 0.5
 JOG = "Commands.Jog"
+_SWITCH = "Dosing.SwitchNozzle"  # the only method that takes true or false
 _TIMELESS = {
     *("Commands.Stop", "Commands.Abort", "Alarms.Acknowledge", "Traces.Capture"),
     *("Recipes.Read", "Recipes.Check", "Recipes.Save"),
@@ -19,6 +20,7 @@ _TIMELESS = {
 _METHODS = {
     *(f"Commands.{name}" for name in (*COMMANDS, "SetMode", "SetSpeed", "Home")),
     *(JOG, "Recipes.Select", *_TIMELESS),
+    *("Dosing.Weigh", "Dosing.TestDose", "Dosing.Undo", _SWITCH, "Lot.Start", "Lot.End"),
 }
 _MOST_ARGUMENTS = 2
 
@@ -31,7 +33,9 @@ async def forward(link: DaemonLink, call: dict[str, Any]) -> Any:
     if not (
         isinstance(arguments, list)
         and len(arguments) <= _MOST_ARGUMENTS
-        and all(map(_is_scalar, arguments))
+        and all(
+            _is_scalar(each) or (type(each) is bool and method == _SWITCH) for each in arguments
+        )
     ):
         raise RequestError(400, "the arguments must be a short list of texts and numbers")
     async with link.connection() as connection:

@@ -14,7 +14,10 @@ from controller.opcua.names import Role
 from hil_sim.realtime.runner import RealtimeRun
 
 # The panel may play only these events, because none of them names a file or ends the run.
-EVENTS = ("jam", "missing_bottles", "belt_speed", "link_down", "estop", "stall", "blocked")
+EVENTS = (
+    *("jam", "missing_bottles", "belt_speed", "link_down", "estop", "stall", "blocked"),
+    *("valve_fault", "tray", "cap_bottle", "remove_bottle", "beam"),
+)
 
 
 def bench_server(listener: Listener, run: RealtimeRun) -> PageServer:
@@ -24,8 +27,9 @@ def bench_server(listener: Listener, run: RealtimeRun) -> PageServer:
         return run.opcua_url, None
 
     async def play(request: web.Request) -> web.Response:
-        if server.logins.require(request).role is Role.VIEWER:
-            raise RequestError(403, "a viewer may not disturb the bench")
+        role = server.logins.require(request).role
+        if role is not None and role < Role.OPERATOR:
+            raise RequestError(403, f"a {role.label} may not disturb the bench")
         event = await read_object(request)
         if event.get("do") not in EVENTS:
             raise RequestError(400, f"the panel plays {', '.join(EVENTS)}")

@@ -2,7 +2,7 @@
 
 import { el, onChange, setText } from "./dom.js";
 import { machine } from "./machine.js";
-import { MODES, alarmTitle, capital, priority, worstFirst } from "./words.js";
+import { alarmTitle, capital, modeName, priority, worstFirst } from "./words.js";
 
 const part = (id) => document.getElementById(id);
 
@@ -12,7 +12,7 @@ export function updateBanner() {
   setText(part("stale-reason"), live ? "" : capital(machine.staleReason));
   part("stale-reason").title = values.Link?.problem ?? "";
   setText(part("state"), live ? latest.state : "Unknown");
-  const mode = MODES.find(([number]) => number === latest?.mode)?.[1];
+  const mode = modeName(latest?.mode);
   setText(part("context"), live ? `${mode} · ${latest.recipe}` : (description?.name ?? ""));
   const title = `${part("state").textContent} · ${description?.name ?? "fillctl"}`;
   if (document.title !== title) document.title = title;

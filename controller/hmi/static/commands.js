@@ -1,6 +1,6 @@
 // Commands to the machine, and what the operator is told when one fails.
 
-import { button, choice, setText } from "./dom.js";
+import { button, choice, el, setText } from "./dom.js";
 import { machine } from "./machine.js";
 import { MODES, sentence } from "./words.js";
 
@@ -35,6 +35,38 @@ export function command(label, name, ...values) {
   return attempt(label, machine.call(`Commands.${name}`, ...values));
 }
 
+/** A button that asks `question` before it calls `act`. */
+export function confirmed(label, question, yes, act) {
+  const ask = button(label, () => {
+    show(true);
+    no.focus();
+  });
+  const no = button("Cancel", () => {
+    show(false);
+    ask.focus();
+  });
+  const go = button(yes, () => {
+    show(false);
+    act();
+  });
+  const asked = [el("p", question), el("div.actions", go, no)];
+  const element = el("div.confirm", ask, asked);
+  function show(asking) {
+    element.classList.toggle("asking", asking);
+    ask.hidden = asking;
+    for (const node of asked) node.hidden = !asking;
+  }
+  show(false);
+  return {
+    element,
+    cancel: () => show(false),
+    allow(allowed) {
+      ask.disabled = go.disabled = no.disabled = !allowed;
+      if (!allowed) show(false);
+    },
+  };
+}
+
 export function commandBar(parent) {
   const buttons = [...PACKML, "Abort"].map((name) => {
     const label = name.replace("To", "");
@@ -50,7 +82,8 @@ export function commandBar(parent) {
   parent.append(...buttons.map(([, node]) => node), stop);
   return () => {
     for (const [name, node] of buttons) node.disabled = !machine.allows(name);
-    const worthTrying = !machine.needsLogin && machine.values.Link?.role !== "viewer";
+    const mayOperate = !machine.values.Link?.role || machine.hasRole("operator");
+    const worthTrying = !machine.needsLogin && mayOperate;
     stop.disabled = !(machine.live ? machine.allows("Stop") : worthTrying);
   };
 }

@@ -43,6 +43,21 @@ export function choice(label, options, onChoose) {
   };
 }
 
+/** A row of fields and a button. It is not sent again while `onSubmit` is at work. */
+export function form(label, fields, onSubmit) {
+  const submit = el("button", { type: "submit" }, label);
+  const element = el("form.entry", fields, submit);
+  let busy = false;
+  element.addEventListener("submit", async (event) => {
+    event.preventDefault();
+    if (busy || submit.disabled) return;
+    busy = true;
+    await onSubmit();
+    busy = false;
+  });
+  return { element, allow: (allowed) => (submit.disabled = !allowed) };
+}
+
 /** Calls `build` only when its arguments change, so that nothing is replaced under a finger. */
 export function onChange(build) {
   let shown = null;

@@ -1,13 +1,15 @@
 // The machine from the side, to one scale. Coordinates are metres in the arm's frame, with y up.
 
 import { el, onChange, surface } from "./dom.js";
+import { drawFittings, markRejects } from "./fittings.js";
 import { machine } from "./machine.js";
 import { Motion, atCrank } from "./motion.js";
 import { Sheet } from "./sheet.js";
-import { priority, worstFirst } from "./words.js";
+import { nozzleAlarm, priority, worstFirst } from "./words.js";
 
 const ARM_JOINTS = 3;
 const BELT_MARKS = 0.05; // m apart
+const STRETCH = 0.2; // m
 const FULL = 0.88; // of the body's height, for a whole dose
 
 const motion = new Motion();
@@ -17,14 +19,16 @@ export function machineDrawing() {
   const label = "The arm, needles, belt, bottles and linkages, as measured";
   const canvas = el("canvas.drawing", { role: "img", "aria-label": label });
   let scene, pose;
-  const measure = onChange((description, feeds) => (scene = layOut(description, feeds ?? [])));
+  const measure = onChange(
+    (description, feeds, end) => (scene = layOut(description, feeds ?? [], end)),
+  );
   const paint = onChange(() => new Picture(surface(canvas), scene, pose).draw());
   return {
     element: canvas,
     draw() {
       pose = (machine.live && motion.at(machine.time)) || pose;
       if (!pose || !machine.latest || !machine.description || !canvas.clientWidth) return;
-      measure(machine.description, machine.values["Machine.Feeds"]);
+      measure(machine.description, machine.values["Machine.Feeds"], furthest(pose));
       // A machine at rest costs the panel nothing.
       const looks = JSON.stringify(
         [pose, canvas.clientWidth, canvas.clientHeight, devicePixelRatio],
@@ -35,7 +39,14 @@ export function machineDrawing() {
   };
 }
 
-function layOut(description, feeds) {
+/** How far the belt must be drawn. It grows in steps, so that the picture does not creep. */
+function furthest({ hasEjector, toRemove }) {
+  const { checkweigher_x, ejector_x, belt } = machine.description;
+  const last = Math.ceil((toRemove[0]?.x ?? -Infinity) / STRETCH) * STRETCH;
+  return Math.max(belt.sensor_x, checkweigher_x ?? last, hasEjector ? ejector_x : last, last);
+}
+
+function layOut(description, feeds, end) {
   const { recipe, arm, belt } = description;
   const rim = recipe.rim_y - arm.lengths[2];
   const depth = recipe.dive - recipe.clearance;
@@ -49,6 +60,7 @@ function layOut(description, feeds) {
   const reach = arm.lengths[0] + arm.lengths[1];
   const box = bounds([
     [belt.sensor_x - 2 * recipe.pitch, floor - 0.04],
+    [end + recipe.pitch, floor],
     [recipe.start_x - recipe.half_span - recipe.pitch, -0.08],
     [recipe.start_x + recipe.half_span + recipe.belt_speed * recipe.cycle_time, 0.95 * reach],
     ...stations.flatMap(({ box }) => [
@@ -85,8 +97,10 @@ class Picture extends Sheet {
     this.arm(joints);
     this.belt();
     for (const station of this.scene.stations) this.linkage(station);
-    for (const bottle of this.pose.bottles) this.bottle(bottle);
+    drawFittings(this);
+    for (const bottle of [...this.pose.bottles, ...this.pose.toRemove]) this.bottle(bottle);
     this.head(...joints.slice(-2));
+    markRejects(this);
     this.armNames(joints);
     this.scaleBar();
   }
@@ -142,22 +156,29 @@ class Picture extends Sheet {
       wrist[1] + down[1] * below + down[0] * along,
     ];
     const manifold = Math.max(0.15 * length, Math.min(0.4 * length, length - depth - 0.01));
+    const labels = [];
     for (let nozzle = 0; nozzle < recipe.nozzles; nozzle++) {
       const along = recipe.half_span - nozzle * recipe.pitch; // nozzle 0 leads
       const tip = at(along, length);
       if ((this.pose.valves >> nozzle) & 1) {
         this.line([tip, [tip[0], floor + 0.006]], "liquid", 0.004 * this.scale);
       }
-      this.line([at(along, manifold), tip], "ink", recipe.needle * this.scale, "butt");
+      const [alarm, off] = [nozzleAlarm(this.alarms, nozzle), this.pose.nozzlesOn[nozzle] === false];
+      const colour = alarm ? priority(alarm).level : off ? "faint" : "ink";
+      this.line([at(along, manifold), tip], colour, recipe.needle * this.scale, "butt");
+      const above = at(along, manifold - 0.009 - 10 / this.scale);
+      if (alarm) labels.push([above, `${priority(alarm).mark}${nozzle}`, "center", "ink", "bold 13px"]);
+      else if (off) labels.push([above, "off", "center"]);
     }
     const half = recipe.half_span + recipe.neck / 2;
     this.line([wrist, at(0, manifold)], "steel", 0.024 * this.scale, "butt");
     this.line([at(-half, manifold), at(half, manifold)], "steel", 0.018 * this.scale);
     this.joint(wrist, 2, 0.02);
+    for (const label of labels) this.text(...label);
   }
 
   belt() {
-    const { box, floor, rim, belt } = this.scene;
+    const { box, floor } = this.scene;
     const under = floor - 0.02;
     const corners = [
       [box.left, floor],
@@ -178,24 +199,6 @@ class Picture extends Sheet {
       );
     }
     this.axisName([box.right, under - 14 / this.scale], ARM_JOINTS, "right");
-    this.line(
-      [
-        [belt.sensor_x, rim + 0.02],
-        [belt.sensor_x, floor],
-      ],
-      "rule",
-    );
-    const eye = [
-      [0, 0.015],
-      [0.01, 0.035],
-      [-0.01, 0.035],
-    ];
-    this.shape(
-      eye.map(([x, y]) => [belt.sensor_x + x, rim + y]),
-      "steel",
-      "steel",
-    );
-    if (!this.small) this.text([belt.sensor_x, rim + 0.055], "sensor", "center");
   }
 
   bottle({ x, fill }) {

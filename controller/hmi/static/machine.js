@@ -6,7 +6,7 @@ const RETRY = 0.5;
 const CLOCK_DRIFT = 1e-3; // at most, between the daemon's clock and ours
 const QUICK_CALL = 5; // s
 const SLOW_CALL = 75;
-const ROLES = ["viewer", "operator", "engineer"];
+const ROLES = ["viewer", "checkweigher", "operator", "engineer"];
 
 export const now = () => performance.now() / 1e3;
 
@@ -77,7 +77,7 @@ class Machine {
   }
 
   async call(method, ...values) {
-    const timeout = method.startsWith("Commands.") ? QUICK_CALL : SLOW_CALL;
+    const timeout = /^(Commands|Dosing|Lot)\./.test(method) ? QUICK_CALL : SLOW_CALL;
     const answer = await request(
       "/call",
       { method, arguments: values, stamp: this.#stamp },

@@ -6,6 +6,7 @@ import { commandBar } from "./commands.js";
 import { el, onChange } from "./dom.js";
 import { machine } from "./machine.js";
 import alarms from "./views/alarms.js";
+import filling from "./views/filling.js";
 import login from "./views/login.js";
 import manual from "./views/manual.js";
 import overview from "./views/overview.js";
@@ -56,7 +57,7 @@ function draw() {
   shown.draw?.();
 }
 
-for (const view of [overview, alarms, trends, recipes, manual]) add(view());
+for (const view of [overview, filling, alarms, trends, recipes, manual]) add(view());
 add(login(), false);
 for (const event of ["hashchange", "visibilitychange", "click"]) addEventListener(event, update);
 lessMotion.addEventListener("change", draw);

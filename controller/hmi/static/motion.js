@@ -1,5 +1,7 @@
 // Smooth motion from 25 snapshots a second. It only interpolates: what is drawn was measured.
 
+import { toRemove } from "./words.js";
+
 const DELAY = 0.14; // s behind the daemon, so that the next snapshot has arrived
 const KEPT = 25;
 const TURN = 2 * Math.PI;
@@ -29,12 +31,17 @@ function between(before, after, share) {
   return {
     travel,
     valves: before.valves,
+    nozzlesOn: after.nozzles?.map((nozzle) => nozzle.on) ?? [],
+    tray: after.tray_in_place,
+    hasEjector: after.has_ejector,
+    toRemove: toRemove(after).map(({ x, fill }) => ({ x: x + travel - after.belt_travel, fill })),
     angles: after.axes.map(({ position }, index) => {
       const turned = position - (before.axes[index]?.position ?? position);
       return position - (turned - TURN * Math.round(turned / TURN)) * (1 - share);
     }),
-    bottles: after.bottles.map(({ bottle, x, fill }) => ({
+    bottles: after.bottles.map(({ bottle, x, fill, outcome }) => ({
       x: x + travel - after.belt_travel,
+      outcome,
       fill: mix(fills.get(bottle) ?? fill, fill),
     })),
   };

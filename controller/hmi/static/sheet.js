@@ -13,7 +13,7 @@ export class Sheet {
       (width - scale * (left + right)) / 2,
       MARGIN + (room + scale * (top + bottom)) / 2,
     ];
-    Object.assign(this, { pen, scale, origin, small: scale < 380 });
+    Object.assign(this, { pen, scale, origin, small: scale < 330 });
     pen.lineJoin = "round";
   }
 
@@ -58,14 +58,14 @@ export class Sheet {
     if (outline) this.pen.stroke();
   }
 
-  text(place, words, textAlign, colour = "muted", font = this.small ? "11px" : "13px") {
+  text(place, words, textAlign, colour = "muted", font = this.small ? "11px" : "13px", halo = "card") {
     const style = {
       font: `${font} ${token("font")}`,
       fillStyle: token(colour),
       textBaseline: "middle",
     };
     Object.assign(this.pen, { ...style, textAlign });
-    Object.assign(this.pen, { strokeStyle: token("card"), lineWidth: 4 });
+    Object.assign(this.pen, { strokeStyle: token(halo), lineWidth: halo === "card" ? 4 : 1 });
     this.pen.strokeText(words, ...this.pixel(place));
     this.pen.fillText(words, ...this.pixel(place));
   }

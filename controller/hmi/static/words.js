@@ -5,8 +5,14 @@ export const MODES = [
   [1, "Production"],
   [2, "Maintenance"],
   [3, "Manual"],
+  [4, "Prime"],
+  [5, "Clean"],
 ];
-export const MANUAL = 3;
+export const [MANUAL, PRIME, CLEAN] = [3, 4, 5];
+
+export function modeName(mode) {
+  return MODES.find(([number]) => number === mode)?.[1];
+}
 
 // Each priority has its own shape and word as well as its colour.
 const PRIORITIES = {
@@ -26,6 +32,19 @@ export function worstFirst(alarms) {
   return [...alarms].sort((a, b) => priority(b).rank - priority(a).rank);
 }
 
+export function nozzleAlarm(alarms = [], nozzle) {
+  return worstFirst(alarms).find((alarm) => alarm.axis === `nozzle ${nozzle}`);
+}
+
+/** The bottles to take off, from the one furthest downstream. */
+export function toRemove(snapshot) {
+  return [...(snapshot?.to_remove ?? [])].sort((a, b) => b.x - a.x);
+}
+
+export function outcomeWord(outcome) {
+  return { skipped: "not filled", rejected: "rejected" }[outcome] ?? "unknown";
+}
+
 export function alarmTitle(alarm) {
   const name = alarm.name.replace(/(?<=[a-z])[A-Z]/g, (letter) => ` ${letter.toLowerCase()}`);
   return alarm.axis ? `${name}, ${alarm.axis}` : name;
@@ -35,6 +54,22 @@ export function fixed(value, decimals = 0) {
   return Number.isFinite(value)
     ? Number(value.toFixed(decimals)).toFixed(decimals).replace("-", "−")
     : "–";
+}
+
+export function signed(value, decimals, unit) {
+  const text = fixed(value, decimals);
+  return Number.isFinite(value) ? `${Number(text) > 0 ? "+" : ""}${text} ${unit}` : text;
+}
+
+/** `volume` is in m³. */
+export function millilitres(volume) {
+  return Number.isFinite(volume) ? `${fixed(volume * 1e6, volume < 1e-4 ? 2 : 1)} ml` : "–";
+}
+
+/** As 2:05. */
+export function duration(seconds) {
+  const whole = Math.ceil(seconds);
+  return `${Math.floor(whole / 60)}:${String(whole % 60).padStart(2, "0")}`;
 }
 
 /** Three significant digits, and never an exponent. */

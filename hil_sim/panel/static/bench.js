@@ -8,6 +8,12 @@ import { fixed } from "/static/words.js";
 
 const POLL = 0.5; // s
 const RECOVER = "Then Clear, Reset and Start.";
+const VALVE_FAULT = 10; // s
+const VALVE_FAULTS = [
+  ["Stuck open", "stuck_open", "the valve does not shut"],
+  ["Stuck shut", "stuck_shut", "the valve does not open"],
+  ["Clogged", "clogged", "the nozzle gives too little"],
+];
 const TRUTHS = [
   ["bottles_filled", "Filled", 0],
   ["spills", "Spills", 0],
@@ -31,6 +37,17 @@ export default function bench() {
   const listAxes = onChange((axes = []) =>
     axis.replaceChildren(...axes.map(({ name }) => el("option", name))),
   );
+  const nozzle = el("select", { "aria-label": "Nozzle to disturb" });
+  const listNozzles = onChange((length = 0) =>
+    nozzle.replaceChildren(...Array.from({ length }, (_, n) => el("option", { value: n }, `No. ${n}`))),
+  );
+  const valve = ([label, kind, outcome]) =>
+    play(
+      label,
+      () => ({ do: "valve_fault", nozzle: Number(nozzle.value), kind, for_s: VALVE_FAULT }),
+      `For ${VALVE_FAULT} s, ${outcome}. Only a flow meter or a scale can reveal that.`,
+    );
+  const beam = (label, force, outcome) => play(label, () => ({ do: "beam", force, for_s: 2 }), outcome);
   const speed = (percent) =>
     play(
       `${percent} %`,
@@ -51,7 +68,32 @@ export default function bench() {
         () => ({ do: "blocked", for_s: 8 }),
         "The line is full for 8 s. The machine suspends, and resumes by itself.",
       ),
+      play(
+        "Capped",
+        () => ({ do: "cap_bottle" }),
+        "The bottle that last passed the first sensor has a cap. A needle will strike it.",
+      ),
+      play(
+        "Taken away",
+        () => ({ do: "remove_bottle" }),
+        "The bottle that last passed the first sensor is gone. A second sensor would notice.",
+      ),
     ),
+    card(
+      "First sensor",
+      beam("Stuck cut", "cut", "For 2 s, the first sensor reports a bottle all the time."),
+      beam("Stuck clear", "clear", "For 2 s, the first sensor sees no bottle."),
+    ),
+    card(
+      "Drain tray",
+      play(
+        "Put in",
+        () => ({ do: "tray", in_place: true }),
+        "The tray is under the needles. You can prime, clean or weigh: see Filling.",
+      ),
+      play("Take out", () => ({ do: "tray", in_place: false }), "The tray is gone."),
+    ),
+    card("Valve", nozzle, VALVE_FAULTS.map(valve)),
     card("Belt speed", [0, 50, 100, 110].map(speed)),
     card(
       "Mechanism",
@@ -88,6 +130,7 @@ export default function bench() {
     draw: drawing.draw,
     update() {
       listAxes(machine.description?.axes);
+      listNozzles(machine.description?.recipe.nozzles);
       for (const node of controls.querySelectorAll("button"))
         node.disabled = !machine.can("operator");
       truth.update();

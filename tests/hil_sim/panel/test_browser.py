@@ -10,7 +10,7 @@ from controller.config import load_recipe
 from tests.hil_sim.panel.page import HOSTILE, PANEL, PHONE, until
 
 pytestmark = pytest.mark.realtime
-VIEWS = ["Overview", "Alarms", "Trends", "Recipes", "Manual", "Bench"]
+VIEWS = ["Overview", "Filling", "Alarms", "Trends", "Recipes", "Manual", "Bench"]
 J1 = ".jog[data-axis=j1] .position b"
 MISFITS = """(least) => [...document.querySelectorAll("a, button, input, select, summary")]
     .filter((node) => node.checkVisibility())

@@ -2,6 +2,7 @@ import { attempt } from "../commands.js";
 import { button, el, onChange, refill } from "../dom.js";
 import { machine } from "../machine.js";
 import { alarmTitle, moment, priority, sentence, worstFirst } from "../words.js";
+import { takeOff } from "./take-off.js";
 
 export default function alarms() {
   const [active, history, traces] = ["active", "history", "traces"].map((list) =>
@@ -37,8 +38,10 @@ export default function alarms() {
     );
     fill(traces, files.map(traceRow), "No traces. Each fault saves one.");
   });
+  const bottles = takeOff();
   const element = el(
     "div",
+    bottles.element,
     section("Active", all, active),
     section("History", null, history),
     section("Traces", capture, traces),
@@ -48,6 +51,7 @@ export default function alarms() {
     element,
     update() {
       const { values } = machine;
+      bottles.update();
       const allowed = machine.can("operator");
       show(values["Alarms.Active"], values["Alarms.History"], values["Traces.List"]);
       for (const node of element.querySelectorAll("li button")) node.disabled = !allowed;

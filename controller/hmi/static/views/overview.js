@@ -4,6 +4,7 @@ import { machineDrawing } from "../drawing.js";
 import { machine } from "../machine.js";
 import { recorded } from "../recorded.js";
 import { capital, fixed, percent } from "../words.js";
+import { takeOff } from "./take-off.js";
 
 const SPEED_STEP = 10; // %
 const BAR_END = 1.25; // of rated
@@ -11,13 +12,14 @@ const HOT = 0.9; // of the continuous rating
 
 export default function overview() {
   const drawing = machineDrawing();
-  const parts = [phases(), modeChoice(), speed(), production(), motors()];
-  const [phase, mode, pace, counts, loads] = parts.map((part) => part.element);
+  const parts = [phases(), modeChoice(), speed(), production(), motors(), takeOff()];
+  const [phase, mode, pace, counts, loads, bottles] = parts.map((part) => part.element);
   return {
     name: "Overview",
     element: el(
       "div",
       el("section.card.stage", drawing.element, phase),
+      bottles,
       counts,
       loads,
       el("div.settings", mode, pace),
@@ -29,11 +31,12 @@ export default function overview() {
 
 function phases() {
   const [steps, name] = [el("ol", { "aria-hidden": true }), el("span")];
+  const notes = el("span.notes", { "data-value": "notes" });
   const build = onChange((names = []) => {
     steps.replaceChildren(...names.slice(1).map((_, index) => el("li", index + 1)));
   });
   return {
-    element: el("div.phases", steps, name),
+    element: el("div.phases", steps, name, notes),
     update() {
       const [names, phase] = [machine.description?.phases, machine.live && machine.latest.phase];
       build(names);
@@ -41,8 +44,14 @@ function phases() {
         step.classList.toggle("now", index + 1 === phase),
       );
       setText(name, capital(names?.[phase] ?? ""));
+      setText(notes, machine.live ? fillingNotes(machine.latest) : "");
     },
   };
+}
+
+function fillingNotes({ lot, has_ejector, ejected }) {
+  const progress = lot && `Lot ${lot.name}: ${lot.good}${lot.count ? ` of ${lot.count}` : ""}`;
+  return [has_ejector && `${ejected} ejected`, progress].filter(Boolean).join(" · ");
 }
 
 function speed() {

@@ -3,15 +3,17 @@
 import { el, setText } from "../dom.js";
 import { capital } from "../words.js";
 
-const UNITS = /^(.*)_(mm|s)$/;
+const UNITS = /^(.*?)_(mm|s|ml|ml_s|g_ml)$/;
 const HINT = "Touch a field to read what it means.";
 
 export function recipeForm(schema, onEdit) {
   const help = el("p.help", HINT);
   const fields = [];
 
-  function field(path, rule, required) {
-    const [, words, unit] = path.at(-1).match(UNITS) ?? [null, path.at(-1), ""];
+  function field(path, declared, required) {
+    const rule = { ...declared.anyOf?.[0], ...declared }; // An optional key has its range inside.
+    const [, words, suffix] = path.at(-1).match(UNITS) ?? [null, path.at(-1), ""];
+    const unit = suffix.replace("_", "/");
     const label = capital(words.replaceAll("_", " "));
     const step = rule.type === "integer" ? 1 : "any";
     const input = el("input", {

@@ -1,0 +1,55 @@
+// Priming or cleaning, step by step.
+
+import { el, onChange, setText } from "../dom.js";
+import { machine } from "../machine.js";
+import { CLEAN, duration } from "../words.js";
+import { barred, guideLine, preparation } from "./guide.js";
+
+export function flushGuide(mode) {
+  const table = mode === CLEAN ? "clean" : "prime";
+  const [line, list] = [guideLine(mode), el("ol.steps")];
+  const warning = el(
+    "p.warning",
+    { "data-level": "low" },
+    "● A cleaning is unfinished. Production is blocked until one has run to its end.",
+  );
+  const build = onChange((steps = []) =>
+    list.replaceChildren(...steps.map((step) => el("li", el("span", step.name), el("span")))),
+  );
+  return {
+    element: el("div.task", warning, line.element, list),
+    update() {
+      const steps = machine.description?.[`${table}_steps`];
+      const status = machine.live && machine.latest.mode === mode ? machine.latest : {};
+      const reached = status.state === "Complete" ? Infinity : (status.flush?.step ?? 0);
+      build(steps);
+      warning.hidden = !machine.latest?.cleaning_unfinished || Boolean(status.flush);
+      const missing = !steps?.length && `The machine file has no steps under [${table}].`;
+      line.show(barred() || missing || nextStep(mode, steps));
+      steps?.forEach(({ open_time, pause_time, pulses }, index) => {
+        const [row, isNow] = [list.children[index], index + 1 === reached];
+        const planned = duration(pulses * (open_time + pause_time));
+        const running = isNow && !status.flush.awaits_operator;
+        const time = running ? `${duration(status.flush.remaining)} left` : planned;
+        row.classList.toggle("now", isNow);
+        setText(row.lastChild, index + 1 < reached ? "✓ done" : time);
+      });
+    },
+  };
+}
+
+function nextStep(mode, steps) {
+  const { state, flush, mode: present } = machine.latest;
+  if (state === "Complete" && present === mode) {
+    return "Done. Take the tray away and choose Production in the Overview, or Reset to repeat it.";
+  }
+  const before = preparation(mode);
+  if (before) return before;
+  if (state === "Idle") {
+    return steps[0].confirm ? "Press Start." : "Press Start. The valves open at once.";
+  }
+  if (state !== "Held") return "It is running. Keep clear of the needles.";
+  return flush?.awaits_operator
+    ? `Change the supply for “${flush.name}”, then press Unhold.`
+    : "Press Unhold to go on.";
+}

@@ -1,0 +1,29 @@
+// The bottles that the operator must take off the belt. The drawing gives them the same numbers.
+
+import { el, onChange } from "../dom.js";
+import { machine } from "../machine.js";
+import { fixed, outcomeWord, toRemove } from "../words.js";
+
+export function takeOff() {
+  const [title, list] = [el("h3", { "data-level": "medium" }), el("ol")];
+  const advice = el("p", "Measure from the first sensor. Press Reset when all are off.");
+  const show = onChange((listed) => {
+    const rows = JSON.parse(listed);
+    title.textContent = `◆ Take off ${rows.length} ${rows.length === 1 ? "bottle" : "bottles"}`;
+    list.replaceChildren(
+      ...rows.map(([place, what], index) =>
+        el("li", el("b", index + 1), el("span", `at ${place} mm`), el("span", what)),
+      ),
+    );
+  });
+  const element = el("section.card.take-off", { hidden: "" }, title, advice, list);
+  return {
+    element,
+    update() {
+      const bottles = machine.description ? toRemove(machine.latest) : [];
+      element.hidden = !bottles.length;
+      const place = (x) => fixed((x - machine.description.belt.sensor_x) * 1e3);
+      show(JSON.stringify(bottles.map(({ x, outcome }) => [place(x), outcomeWord(outcome)])));
+    },
+  };
+}
