@@ -57,9 +57,10 @@ def test_a_viewer_sees_the_machine_and_cannot_command_it(visit):
     page.wait_until_live()
     assert page.tab.evaluate("document.cookie") == ""
     assert page.enabled_commands() == []
-    for view in ("Overview", "Alarms", "Bench"):
+    for view in ("Overview", "Alarms", "Bench", "Filling"):
         page.open(view)
-        assert page.find("main button:enabled").count() == 0
+        # To choose which task is shown changes nothing on the machine.
+        assert page.find("main button:enabled:not([aria-label=Task] *)").count() == 0
     statuses = page.tab.evaluate("""() => Promise.all(
         [["/call", { method: "Commands.Abort" }], ["/bench/event", { do: "estop", for_s: 1 }]].map(
             async ([path, body]) =>
@@ -110,6 +111,36 @@ def test_fill_jam_read_the_alarm_and_recover(visit, bench):
     page.button("Stop").focus()
     page.tab.keyboard.press("Enter")
     page.wait_for("Stopped")
+
+
+def test_a_lot_a_nozzle_and_the_steps_of_priming(visit):
+    page = visit()
+    page.bring_to("Stopped")
+    page.open("Filling")
+    page.find("[name=lot]").fill(HOSTILE)
+    page.find("[name=count]").fill("16")
+    page.press("Start lot")
+    expect(page.find(".lot h3")).to_have_text(f"Lot {HOSTILE}")
+    expect(page.find("[data-value=lot]")).to_have_text("0 of 16 good bottles")
+    page.press("End lot")
+    page.press("End it")
+    switch = page.tab.get_by_role("switch", name="Nozzle 3")
+    for face in ("● Off", "On"):
+        switch.click()
+        until(lambda face=face: switch.inner_text() == face)
+
+    page.press("Priming")
+    advice = page.find(".next:visible")
+    page.press("Choose Prime")
+    until(lambda: advice.inner_text() == "Put the drain tray under the needles.")
+    page.open("Bench")
+    page.press("Put in")
+    page.open("Filling")
+    until(lambda: advice.inner_text() == "Press Reset.")
+    page.open("Bench")
+    page.press("Take out")
+    page.open("Overview")
+    page.choose_mode("Production")
 
 
 def test_a_recipe_is_checked_then_saved_then_selected(visit, bench):
