@@ -53,7 +53,7 @@ def weight(
     ],
     as_json: JsonOption = False,
 ) -> None:
-    """Give one check weight. A bottle that is out of tolerance becomes a reject."""
+    """Give one check weight. Hold the machine first, so that it goes into the bottle's record."""
     try:
         net = parse_grams(grams)
     except ValueError as error:

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 T = TypeVar("T")
 FULL, SHORT = 100.0, 25.0  # % of a dose. Two sizes tell a valve's delay from its flow.
+_SETTLING = 3.0  # s after the valves shut, in which the machine must ask for the weights
 _WEIGHT = re.compile(r"\+?\s*(\d+(?:[.,]\d*)?|[.,]\d+)\s*g?", re.ASCII | re.IGNORECASE)
 _THOUSANDS = re.compile(r"[1-9]\d{0,2},\d{3}")
 
@@ -73,7 +74,10 @@ class _Weighing:
                 break
             expected = report["fill_ml"] * report["density_g_ml"] * percent / 100
             _say(f"Each cup should hold about {expected:.5g} g.")
-            for nozzle in self._talk(partial(_dose, percent)):
+            if not (cups := self._talk(partial(_dose, percent))):
+                problem = "the test dose did not end properly. See fillctl status"
+                fail([problem], self._as_json, FAILED_CHECK)
+            for nozzle in cups:
                 self._weigh(nozzle)
         return self._talk(gather)
 
@@ -113,9 +117,13 @@ async def _dose(percent: float, machine: "Connection") -> list[int]:
     """Give a test dose, and wait for its end. Return the nozzles that are to be weighed."""
     await machine.call("Dosing.TestDose", percent)
     now = await fresh_snapshot(machine)
-    while now["valves"]:
+    open_at = now["time"]
+    while now["time"] - open_at < _SETTLING:
+        if cups := [n for n, nozzle in enumerate(now["nozzles"]) if nozzle["awaits_weight"]]:
+            return cups
         now = await fresh_snapshot(machine)
-    return [number for number, nozzle in enumerate(now["nozzles"]) if nozzle["awaits_weight"]]
+        open_at = now["time"] if now["valves"] else open_at
+    return []
 
 
 async def _send_weight(nozzle: int, grams: float, machine: "Connection") -> None:

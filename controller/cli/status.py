@@ -85,7 +85,7 @@ def _filling(report: dict[str, Any]) -> Iterator[str]:
     elif report["cleaning_unfinished"]:
         yield "the cleaning is unfinished: run Clean to its end before production"
     if report["to_remove"]:
-        yield "take these bottles off the belt, then Reset:"
+        yield "take these bottles off the belt:"
     for each in report["to_remove"]:
         what = each["outcome"] or "unknown"
         yield f"    {each['past_sensor_mm']} mm past the first sensor: {what}"

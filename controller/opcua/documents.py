@@ -91,8 +91,11 @@ def rate(status: Status, recipe: Recipe) -> float:
     return status.belt_speed / recipe.pitch
 
 
-def dosing_method(machine: Machine, recipe: Recipe) -> str:
-    return "meter" if machine.dosing.by_meter and recipe.fill else "time"
+def dosing_method(supervisor: Supervisor, status: Status) -> str:
+    """Return what really shuts the valves. Without meters or a quantity, that is the time."""
+    wanted = supervisor.machine.dosing.by_meter and supervisor.recipe.fill
+    missing = any(raised.name == Alarm.MetersMissing.name for raised in status.alarms)
+    return "meter" if wanted and not missing else "time"
 
 
 def _nozzle(nozzle: NozzleStatus) -> dict[str, Any]:
@@ -109,6 +112,7 @@ def snapshot(supervisor: Supervisor, status: Status, sequence: int) -> str:
             "rate": rate(status, supervisor.recipe),
             "allowed": allowed(supervisor.machine, status),
             "timing": supervisor.timing,
+            "dosing_method": dosing_method(supervisor, status),
             "nozzles": [_nozzle(nozzle) for nozzle in status.nozzles],
         }
     )
@@ -149,7 +153,6 @@ def description(machine: Machine, recipe: Recipe) -> str:
             "recipe": as_table(recipe)
             | {name: getattr(recipe, name) for name in derived}
             | {name: _Volume(getattr(recipe, name)) for name in _RECIPE_VOLUMES},
-            "dosing_method": dosing_method(machine, recipe),
             "checkweigher_x": machine.dosing.checkweigher_x,
             "ejector_x": machine.ejector and machine.ejector.x,
             "prime_steps": machine.prime_steps,

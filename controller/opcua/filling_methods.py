@@ -2,13 +2,13 @@
 
 from functools import partial
 
+from controller.core.belt.lots import LARGEST_COUNT
 from controller.core.messages import Action, Command
 from controller.machine import Machine
 from controller.opcua.commands import Commands
-from controller.opcua.methods import Argument, Caller, Method, Methods, RefusalError
+from controller.opcua.methods import Argument, Caller, Method, Methods
 from controller.opcua.names import Role
 
-LONGEST_LOT_NAME = 64  # characters
 _HEAVIEST = 2e6  # g: the largest fill of the densest liquid that a recipe may have
 # Bottles differ from their mean tare, so the net weight of an empty one is often below zero. If we
 # refused that weight, the empty bottle would stay on record as good.
@@ -20,7 +20,7 @@ _GRAMS = Argument("Grams", "Double", "Net", 0, _HEAVIEST)
 _SHARE = Argument("Percent", "Double", "Of a full dose", 10, 100)
 _ON = Argument("On", "Boolean")
 _NAME = Argument("Name", "String", "The lot's name")
-_COUNT = Argument("Count", "Int64", "Good bottles; 0 for no limit", 0, 10**9)
+_COUNT = Argument("Count", "Int64", "Good bottles; 0 for no limit", 0, LARGEST_COUNT)
 
 
 def declare_filling_methods(methods: Methods, commands: Commands, machine: Machine) -> None:
@@ -40,7 +40,8 @@ def declare_filling_methods(methods: Methods, commands: Commands, machine: Machi
         await commands.send(caller, Command(Action.SWITCH_NOZZLE, float(on), nozzle=nozzle))
 
     async def start_lot(caller: Caller, name: str, count: int) -> None:
-        await commands.send(caller, Command(Action.START_LOT, count, name=_lot_name(name)))
+        # A PLC may pad its strings with zeros.
+        await commands.send(caller, Command(Action.START_LOT, count, name=name.rstrip("\0")))
 
     nozzle = Argument("Nozzle", "Int32", "From 0", 0, machine.wiring.valve_count - 1)
     operate = partial(Method, Role.OPERATOR)
@@ -51,12 +52,3 @@ def declare_filling_methods(methods: Methods, commands: Commands, machine: Machi
     methods.add("Dosing.SwitchNozzle", operate(switch_nozzle, (nozzle, _ON)))
     methods.add("Lot.Start", operate(start_lot, (_NAME, _COUNT)))
     methods.add("Lot.End", operate(partial(commands.act, Action.END_LOT)))
-
-
-def _lot_name(given: str) -> str:
-    """Remove the blanks around a name. A PLC pads its strings, and a scanner adds a line end."""
-    name = given.strip().strip("\0").strip()
-    if not (0 < len(name) <= LONGEST_LOT_NAME and name.isprintable()):
-        reason = f"a lot's name must have 1 to {LONGEST_LOT_NAME} printable characters"
-        raise RefusalError("BadOutOfRange", reason)
-    return name

@@ -1,6 +1,7 @@
 """The live tags of dosing, lots, rejects, priming and cleaning."""
 
 from collections.abc import Callable
+from functools import partial
 from operator import attrgetter
 from typing import Any
 
@@ -85,7 +86,7 @@ def _declare_dosing(live: LiveTags, supervisor: Supervisor) -> None:
         "Dosing.Method",
         "String",
         "What shuts the valves with this recipe: time or meter",
-        lambda _: documents.dosing_method(supervisor.machine, supervisor.recipe),
+        partial(documents.dosing_method, supervisor),
     )
     for name, field, about in (
         ("Target", "fill", "The quantity to aim at; 0 if the recipe gives only a time"),

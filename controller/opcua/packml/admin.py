@@ -5,6 +5,7 @@ from datetime import UTC, datetime
 from functools import partial
 from typing import Any
 
+from controller.core.dosing.nozzles import nozzle_name
 from controller.core.messages import AlarmRaised, Mode, StateChanged, Status
 from controller.core.state.alarms import Alarm, Reaction
 from controller.core.state.packml import STATE_NUMBERS, State
@@ -37,7 +38,7 @@ class Admin:
         self._records = records
         axes = {axis.name: n for n, axis in enumerate(supervisor.machine.axes, start=1)}
         nozzles = range(supervisor.machine.wiring.valve_count)
-        self._places = axes | {f"nozzle {n}": _FIRST_NOZZLE + n for n in nozzles}
+        self._places = axes | {nozzle_name(n): _FIRST_NOZZLE + n for n in nozzles}
         self._stop_reason = self._commanded("", None)
         self._state: tuple[str, Mode] | None = None
         self._state_began = self._mode_began = 0.0

@@ -66,7 +66,7 @@ async def test_a_status_is_shown_in_millilitres_and_in_words(rig, operator):
     assert (
         "lot L 7: 42 of 100 good\nnozzles off: 0\n"
         "step 2 of 5, Wash: change the supply, then Unhold\n"
-        f"take these bottles off the belt, then Reset:\n    {past} mm past the first sensor: rejected"
+        f"take these bottles off the belt:\n    {past} mm past the first sensor: rejected"
     ) in (await fillctl(rig, "status")).stdout
 
 
@@ -101,7 +101,7 @@ async def test_a_stock_client_finds_the_modes_and_runs_a_lot(rig):
         ]
         assert (await modes.get_parent()).nodeid == ua.NodeId(11, 3)
         lot = await client.nodes.objects.get_child(["2:Filler", "2:Lot"])
-        await lot.call_method("2:Start", "Los 7 ü\r\n", 16)
+        await lot.call_method("2:Start", "Los 7 ü \0\0", 16)
         name = await lot.get_child("2:Name")
 
         async def named():
@@ -119,6 +119,7 @@ async def test_lots_and_nozzles_from_the_command_line(rig):
     assert rig.machine.status.lot == Lot("A{1}", 24)
     assert (await fillctl(rig, "end")).stdout == "ended lot A{1}: 0 of 24 good\n"
     assert (await fillctl(rig, "end")).exit_code == 1
+    assert [(await fillctl(rig, "start", name)).exit_code for name in (" ", "\udcff")] == [2, 2]
     report = json.loads((await fillctl(rig, "dosing", "nozzle", 3, "OFF", "--json")).stdout)
     assert [each["nozzle"] for each in report["nozzles"] if not each["on"]] == [3]
     for bad in (("nozzle", 8, "on"), ("weight", 0, "nan"), ("undo",)):

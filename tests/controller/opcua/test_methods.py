@@ -42,7 +42,6 @@ async def test_bad_arguments_get_their_own_status_and_reach_nothing(rig, operato
         *(("Dosing.Weigh", given, "BadOutOfRange") for given in ((8, 250), (-1, 250), (0, -1))),
         *(("Dosing.TestDose", (n,), "BadOutOfRange") for n in (0, 101, math.nan)),
         ("Dosing.SwitchNozzle", (0, 1), "BadInvalidArgument"),
-        *(("Lot.Start", (name, 0), "BadOutOfRange") for name in ("", " ", "a\nb", "x" * 65)),
         ("Lot.Start", ("A", -1), "BadOutOfRange"),
         ("Commands.Explode", (), "BadMethodInvalid"),
     ]

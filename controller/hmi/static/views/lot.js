@@ -3,7 +3,7 @@ import { el, form, setText } from "../dom.js";
 import { machine } from "../machine.js";
 
 export function lotCard() {
-  const name = el("input", { name: "lot", maxlength: 64, required: "", autocomplete: "off" });
+  const name = el("input", { name: "lot", maxlength: 100, required: "", autocomplete: "off" });
   const count = el("input", {
     name: "count",
     inputmode: "numeric",

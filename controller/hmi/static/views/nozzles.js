@@ -30,7 +30,8 @@ export function nozzleCard() {
     element: el("section.card.nozzles", { "aria-label": "Nozzles" }, heading, list),
     leave: undo.cancel,
     update() {
-      const { recipe = {}, dosing_method: by = "time" } = machine.description ?? {};
+      const recipe = machine.description?.recipe ?? {};
+      const by = machine.latest?.dosing_method ?? "time";
       const [fill, tolerance] = [recipe.fill, recipe.fill_tolerance].map(
         (volume) => +(volume * 1e6).toFixed(3),
       );

@@ -1,12 +1,12 @@
 // The bottles that the operator must take off the belt. The drawing gives them the same numbers.
 
-import { el, onChange } from "../dom.js";
+import { el, onChange, setText } from "../dom.js";
 import { machine } from "../machine.js";
 import { fixed, outcomeWord, toRemove } from "../words.js";
 
 export function takeOff() {
   const [title, list] = [el("h3", { "data-level": "medium" }), el("ol")];
-  const advice = el("p", "Measure from the first sensor. Press Reset when all are off.");
+  const advice = el("p");
   const show = onChange((listed) => {
     const rows = JSON.parse(listed);
     title.textContent = `◆ Take off ${rows.length} ${rows.length === 1 ? "bottle" : "bottles"}`;
@@ -22,6 +22,10 @@ export function takeOff() {
     update() {
       const bottles = machine.description ? toRemove(machine.latest) : [];
       element.hidden = !bottles.length;
+      // Empty bottles are listed too, but the machine does not stop for them.
+      const waits = machine.latest?.alarms.some(({ name }) => name === "RemoveBottles");
+      const reset = waits ? " Press Reset when all are off." : "";
+      setText(advice, `Measure from the first sensor.${reset}`);
       const place = (x) => fixed((x - machine.description.belt.sensor_x) * 1e3);
       show(JSON.stringify(bottles.map(({ x, outcome }) => [place(x), outcomeWord(outcome)])));
     },

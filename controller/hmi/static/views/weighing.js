@@ -65,8 +65,8 @@ export function checkWeight() {
   entry.element.addEventListener("input", () => setText(done, ""));
   const help = el(
     "p.help",
-    "The weight goes into that bottle's record, and corrects the nozzle. " +
-      "If it is out of tolerance, the bottle becomes a reject.",
+    "The weight corrects the nozzle. Unless the machine is cycling, it also goes into that " +
+      "bottle's record, and one that is out of tolerance makes the bottle a reject.",
   );
   return {
     element: el("div.task", hint, entry.element, done, help),
@@ -80,9 +80,9 @@ export function checkWeight() {
 }
 
 export function guidedWeighing() {
-  let given = null; // the last test dose that this page asked for, in %
+  let [given, weighed] = [null, null]; // this page's last test dose, and last weighed one, in %
   const [line, nozzles, expected] = [guideLine(PRIME), nozzleList(), el("p.help")];
-  const entry = weightForm([nozzles.element], nozzles.chosen);
+  const entry = weightForm([nozzles.element], nozzles.chosen, () => (weighed = given ?? FULL));
   const doses = [
     ["Full dose", FULL],
     ["Quarter dose", SHORT],
@@ -97,8 +97,8 @@ export function guidedWeighing() {
     if (waiting) return `Weigh the cup of nozzle ${nozzles.chosen()}. Cups left: ${waiting}.`;
     const before = preparation(PRIME) || (machine.latest.state === "Idle" ? "" : "Press Stop.");
     if (before) return before;
-    if (given === SHORT) return "Done. Take the tray away, and choose Production in the Overview.";
-    return given === FULL
+    if (weighed === SHORT) return "Done. Take the tray away, and choose Production in the Overview.";
+    return weighed === FULL
       ? `The flows are trimmed. ${CUPS} again, and give a quarter dose to find the delays.`
       : `${CUPS}, and give a full dose.`;
   }
@@ -106,7 +106,7 @@ export function guidedWeighing() {
   return {
     element: el("div.task", line.element, entry.element, el("div.choice", doses), expected),
     update() {
-      if (machine.live && machine.latest.mode !== PRIME) given = null;
+      if (machine.live && machine.latest.mode !== PRIME) given = weighed = null;
       const waiting = nozzles.show((nozzle) => nozzle.awaits_weight);
       const ready = !hindrance() && !machine.latest.valves;
       line.show(hindrance() || nextStep(waiting));
