@@ -25,8 +25,10 @@ export function drawFittings(picture) {
   }
   if (picture.pose.tray) {
     const middle = recipe.start_x;
-    picture.shape(block(middle, recipe.half_span + half, floor, floor + 0.025), "part", "steel");
-    picture.text([middle, floor + 0.0125], "tray", "center");
+    // It is drawn between the needles and the bottles. The machine file does not give its place.
+    const tray = block(middle, recipe.half_span + half, rim + 0.003, rim + 0.018);
+    picture.shape(tray, "liquid", "steel");
+    picture.text([middle + recipe.half_span + 1.2 * half, rim + 0.02], "tray", "left");
   }
 }
 
