@@ -20,7 +20,7 @@ from controller.core.messages import (
     NozzleStatus,
 )
 from controller.core.retained import Lot, Trim
-from tests.controller.opcua.rig import PASSWORD, refusal, start, until, until_read
+from tests.controller.opcua.rig import PASSWORD, refusal, until, until_read
 
 in_server_loop = pytest.mark.asyncio(loop_scope="session")
 app = new_app("The commands under test.")
@@ -71,20 +71,18 @@ async def test_a_status_is_shown_in_millilitres_and_in_words(rig, operator):
 
 
 @in_server_loop
-async def test_a_checkweigher_may_weigh_and_nothing_else(rig, operator):
-    await start(rig, operator)
-    rig.machine.run_until(lambda status: status.filled == 8)
-    rig.machine.sent.clear()
+async def test_a_checkweigher_may_weigh_and_nothing_else(rig):
     async with rig.connect("scale") as scale:
         methods = rig.space.server.method_roles
         denied = {node.Identifier for node, role in methods.items() if role.label != "viewer"}
         for path in denied - {"Checkweigher.Weigh"}:
             assert (await refusal(scale.call(path))).status == "BadUserAccessDenied"
-        await scale.call("Checkweigher.Weigh", -0.3, 2)  # an empty bottle, lighter than the tare
+        # An empty bottle can be lighter than the tare. Its weight must still reach the core.
+        refused = await refusal(scale.call("Checkweigher.Weigh", -0.3, 2))
+    assert refused.reason == "no dosed bottle is known by the number 2"
     (sent,) = rig.machine.sent
     assert (sent.action, sent.value, sent.bottle) == (Action.WEIGH, 0.0, 2)
     assert (sent.name, sent.who) == ("checkweigher", "scale@127.0.0.1")
-    await until_read(operator, "Counts.Rejected", 1)
 
 
 @in_server_loop

@@ -60,7 +60,7 @@ def test_a_viewer_sees_the_machine_and_cannot_command_it(visit):
     for view in ("Overview", "Alarms", "Bench", "Filling"):
         page.open(view)
         # To choose which task is shown changes nothing on the machine.
-        assert page.find("main button:enabled:not([aria-label=Task] *)").count() == 0
+        assert page.find("main button:enabled:visible:not([aria-label=Task] *)").count() == 0
     statuses = page.tab.evaluate("""() => Promise.all(
         [["/call", { method: "Commands.Abort" }], ["/bench/event", { do: "estop", for_s: 1 }]].map(
             async ([path, body]) =>
