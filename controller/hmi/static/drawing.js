@@ -163,11 +163,15 @@ class Picture extends Sheet {
       if ((this.pose.valves >> nozzle) & 1) {
         this.line([tip, [tip[0], floor + 0.006]], "liquid", 0.004 * this.scale);
       }
-      const [alarm, off] = [nozzleAlarm(this.alarms, nozzle), this.pose.nozzlesOn[nozzle] === false];
+      const [alarm, off] = [
+        nozzleAlarm(this.alarms, nozzle),
+        this.pose.nozzlesOn[nozzle] === false,
+      ];
       const colour = alarm ? priority(alarm).level : off ? "faint" : "ink";
       this.line([at(along, manifold), tip], colour, recipe.needle * this.scale, "butt");
       const above = at(along, manifold - 0.009 - 10 / this.scale);
-      if (alarm) labels.push([above, `${priority(alarm).mark}${nozzle}`, "center", "ink", "bold 13px"]);
+      if (alarm)
+        labels.push([above, `${priority(alarm).mark}${nozzle}`, "center", "ink", "bold 13px"]);
       else if (off) labels.push([above, "off", "center"]);
     }
     const half = recipe.half_span + recipe.neck / 2;

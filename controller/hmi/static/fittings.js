@@ -1,4 +1,4 @@
-// The drawing's small parts: what stands along the belt, and the marks on bottles that are not good.
+// The drawing's small parts: what stands along the belt, and the marks on bad bottles.
 
 export function drawFittings(picture) {
   const { belt, checkweigher_x, ejector_x, floor, rim, recipe } = picture.scene;
@@ -16,7 +16,8 @@ export function drawFittings(picture) {
   const half = recipe.pitch / 2;
   if (Number.isFinite(checkweigher_x)) {
     picture.shape(block(checkweigher_x, half, floor - 0.02, floor), "part", "steel");
-    if (!picture.small) picture.text([checkweigher_x, floor - 0.02 - 14 / picture.scale], "scale", "right");
+    if (!picture.small)
+      picture.text([checkweigher_x, floor - 0.02 - 14 / picture.scale], "scale", "right");
   }
   if (picture.pose.hasEjector) {
     picture.line(upright(ejector_x, floor, rim + 0.02), "steel", 0.008 * picture.scale, "butt");

@@ -58,7 +58,14 @@ export class Sheet {
     if (outline) this.pen.stroke();
   }
 
-  text(place, words, textAlign, colour = "muted", font = this.small ? "11px" : "13px", halo = "card") {
+  text(
+    place,
+    words,
+    textAlign,
+    colour = "muted",
+    font = this.small ? "11px" : "13px",
+    halo = "card",
+  ) {
     const style = {
       font: `${font} ${token("font")}`,
       fillStyle: token(colour),

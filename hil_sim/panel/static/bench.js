@@ -39,7 +39,9 @@ export default function bench() {
   );
   const nozzle = el("select", { "aria-label": "Nozzle to disturb" });
   const listNozzles = onChange((length = 0) =>
-    nozzle.replaceChildren(...Array.from({ length }, (_, n) => el("option", { value: n }, `No. ${n}`))),
+    nozzle.replaceChildren(
+      ...Array.from({ length }, (_, n) => el("option", { value: n }, `No. ${n}`)),
+    ),
   );
   const valve = ([label, kind, outcome]) =>
     play(
@@ -47,7 +49,8 @@ export default function bench() {
       () => ({ do: "valve_fault", nozzle: Number(nozzle.value), kind, for_s: VALVE_FAULT }),
       `For ${VALVE_FAULT} s, ${outcome}. Only a flow meter or a scale can reveal that.`,
     );
-  const beam = (label, force, outcome) => play(label, () => ({ do: "beam", force, for_s: 2 }), outcome);
+  const beam = (label, force, outcome) =>
+    play(label, () => ({ do: "beam", force, for_s: 2 }), outcome);
   const speed = (percent) =>
     play(
       `${percent} %`,

@@ -34,6 +34,8 @@ async def secure(tmp_path_factory):
 @pytest_asyncio.fixture(loop_scope="session")
 async def rig(loopback_server):
     """With a machine that has just been switched on, in Stopped."""
+    # The new machine's clock begins at 0, and the shared records must count from there too.
+    loopback_server.records._ledger._counted_to = 0.0
     loopback_server.machine.power_up()
     await asyncio.sleep(0.01)
     yield loopback_server

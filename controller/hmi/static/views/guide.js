@@ -26,7 +26,7 @@ export function barred() {
   return machine.hasRole("operator") ? "" : "Log in as an operator to do this.";
 }
 
-/** The next step towards Idle in `mode` over the tray, or "" once the machine is there or beyond. */
+/** The next step towards Idle in `mode` over the tray, or "" if there is none left. */
 export function preparation(mode) {
   const { state, mode: present, tray_in_place } = machine.latest;
   if (state === "Aborted") return "Remove the cause of the alarm, then press Clear.";

@@ -97,7 +97,8 @@ export function guidedWeighing() {
     if (waiting) return `Weigh the cup of nozzle ${nozzles.chosen()}. Cups left: ${waiting}.`;
     const before = preparation(PRIME) || (machine.latest.state === "Idle" ? "" : "Press Stop.");
     if (before) return before;
-    if (weighed === SHORT) return "Done. Take the tray away, and choose Production in the Overview.";
+    if (weighed === SHORT)
+      return "Done. Take the tray away, and choose Production in the Overview.";
     return weighed === FULL
       ? `The flows are trimmed. ${CUPS} again, and give a quarter dose to find the delays.`
       : `${CUPS}, and give a full dose.`;
@@ -115,7 +116,8 @@ export function guidedWeighing() {
       for (const node of doses) node.disabled = !(ready && machine.allows("TestDose"));
       const { fill, density } = machine.description?.recipe ?? {};
       const grams = fill * density * 1e3;
-      const weights = `A full dose weighs about ${brief(grams)} g, and a quarter ${brief(grams / 4)} g.`;
+      const [full, quarter] = [grams, grams / 4].map(brief);
+      const weights = `A full dose weighs about ${full} g, and a quarter ${quarter} g.`;
       setText(expected, grams ? weights : "");
     },
   };
