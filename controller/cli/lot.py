@@ -1,4 +1,4 @@
-"""`fillctl lot`: the commands that read lots and weighings. None of them needs the daemon."""
+"""`fillctl lot`: the commands that read lots and weighings. Only start and end need the daemon."""
 
 import re
 from fractions import Fraction
@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from controller.cli import lot_control
 from controller.cli.common import (
     FAILED_CHECK,
     ConfigOption,
@@ -23,6 +24,8 @@ if TYPE_CHECKING:
     from controller.quantity.batch import Batch
 
 app = new_app("Lots, and the packers' rules on quantity.")
+app.command()(lot_control.start)
+app.command()(lot_control.end)
 _DENSITIES = (Fraction("0.1"), Fraction(20))  # g/ml, as in a recipe
 
 

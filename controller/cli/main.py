@@ -10,6 +10,7 @@ from controller.cli import (
     check,
     command,
     doctor,
+    dosing,
     drive,
     export,
     hmi,
@@ -48,6 +49,7 @@ app.command()(records.records)
 app.command()(replay.replay)
 app.add_typer(lot.app, name="lot")
 app.add_typer(drive.app, name="drive")
+app.add_typer(dosing.app, name="dosing")
 app.add_typer(user.app, name="user")
 app.add_typer(cert.app, name="cert")
 app.add_typer(export.app, name="export")

@@ -18,7 +18,7 @@ from controller.cli.connection import read_password
 if TYPE_CHECKING:
     from controller.opcua.security.users import Users
 
-_ROLES = "viewer, operator or engineer."
+_ROLES = "viewer, checkweigher, operator or engineer."
 Name = Annotated[str, typer.Argument(metavar="NAME")]
 
 app = new_app("Who may log in over OPC UA. A running daemon follows each change.")

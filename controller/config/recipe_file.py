@@ -34,6 +34,10 @@ _SLOW_NOZZLE = 1.08
 _VALVE_TIME = 0.04  # s
 
 
+def _dose_time_for(fill: float, flow: float) -> float:
+    return min(round(_SLOW_NOZZLE * fill / flow + _VALVE_TIME, 3), 600.0)
+
+
 class SharesTable(FileModel):
     catch_up: float = Field(ge=1e-4, le=1000)
     """Phase 1."""
@@ -136,8 +140,7 @@ class RecipeFile(VersionedFile):
         if self.fill_ml and self.nozzle_flow_ml_s:
             for key, (field, scale) in _QUANTITY_UNITS.items():
                 quantity[field] = (getattr(self, key) or self.fill_ml) / scale
-            slowest = _SLOW_NOZZLE * self.fill_ml / self.nozzle_flow_ml_s + _VALVE_TIME
-            dose_time = dose_time or min(round(slowest, 3), 600.0)
+            dose_time = dose_time or _dose_time_for(quantity["fill"], quantity["flow"])
         return Recipe(
             dose_time=dose_time,
             **quantity,
@@ -149,9 +152,15 @@ class RecipeFile(VersionedFile):
 
 
 def recipe_table(recipe: Recipe) -> dict[str, Any]:
-    """A recipe in the file's keys and units."""
+    """Return a recipe in the file's keys and units, without a `dose_s` that `fill_ml` implies.
+
+    That time is longer than the dose. A client that wrote it back without `fill_ml` would overfill,
+    and one that wrote it back with another `fill_ml` would keep a time that no longer fits.
+    """
     table: dict[str, Any] = {"version": 1, "nozzles": recipe.nozzles}
     units = _UNITS | {"dose_s": ("dose_time", 1.0)} | (_QUANTITY_UNITS if recipe.fill else {})
+    if recipe.fill and recipe.dose_time == _dose_time_for(recipe.fill, recipe.flow):
+        del units["dose_s"]
     for key, (field, scale) in units.items():
         # Rounding to 12 digits removes the floating-point error of the unit conversion.
         value = float(f"{getattr(recipe, field) * scale:.12g}")

@@ -4,7 +4,7 @@ import asyncio
 import json
 import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
@@ -101,7 +101,7 @@ class Recipes:
             await self._commands.send(caller, Command(Action.SET_RECIPE, recipe=recipe))
 
     async def _read(self, _: Caller, name: str) -> tuple[str]:
-        return (json.dumps(_editable(await self._load(name))),)
+        return (json.dumps(recipe_table(await self._load(name))),)
 
     async def _check(self, _: Caller, name: str, values: str) -> tuple[str]:
         """Check the given values, or the recipe file of that name if `values` is empty."""
@@ -161,20 +161,6 @@ def _refusing(bad_file: str, bad_disk: str) -> Iterator[None]:
         raise RefusalError(bad_file, str(error)) from None
     except OSError as error:
         raise RefusalError(bad_disk, f"the recipe folder: {error.strerror}") from None
-
-
-def _editable(recipe: Recipe) -> dict[str, Any]:
-    """Return the recipe's keys, without a `dose_s` that only follows from its quantity.
-
-    That time is longer than the dose. A client that wrote it back without `fill_ml` would overfill,
-    and one that wrote it back with another `fill_ml` would keep a time that no longer fits.
-    """
-    table = recipe_table(recipe)
-    without = {key: value for key, value in table.items() if key != "dose_s"}
-    with suppress(ConfigError):
-        if _parse(recipe.name, json.dumps(without)).dose_time == recipe.dose_time:
-            return without
-    return table
 
 
 def _parse(name: str, values: str) -> Recipe:
