@@ -38,14 +38,15 @@ def rehearse_weighing(
 
     def tick() -> None:
         nonlocal now
-        commanded = dosing.valves.open  # A command takes effect one tick after it is given.
+        before = dosing.valves.open
         dosing.sense(
             Feedback([], valves_confirmed_at=now, pulses=(*pulses[:meters],), pulses_at=now)
         )
         if weighing.testing:
             weighing.run_test_dose(now + period)
         for _ in range(_STEPS_PER_TICK):
-            liquid.step(now, commanded)
+            # A gateway switches a valve when the setpoints take effect, and a CAN node at once.
+            liquid.step(now, before if machine.gateway else dosing.valves.open)
             now += step
             for nozzle, count in liquid.pulses:
                 pulses[nozzle] += count

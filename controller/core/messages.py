@@ -47,6 +47,7 @@ class Action(StrEnum):
     UNDO_TRIMS = "UndoTrims"  # It drops what production has learnt, or else the guided weighing.
     START_LOT = "StartLot"  # name, and value: the count of good bottles, or 0 for no limit
     END_LOT = "EndLot"
+    END_RUN = "EndRun"  # Only the motion process sends this, in its last tick.
     RESTORE = "Restore"  # retained. Only the supervisor sends this, once, at the start.
 
 

@@ -143,7 +143,10 @@ class Ledger:
                 self._bottles.accept_weight(event)
                 if command.name in AUTOMATIC:
                     return
-            elif (command.action, command.who) == (Action.RESTORE, START_UP):
+            elif (command.action, command.who) == (
+                Action.RESTORE,
+                START_UP,
+            ) or command.action is Action.END_RUN:
                 return
         result = ": ".join(filter(None, [event.answer.value, event.reason]))
         self.audit(event.time, command.who, _describe(command), result)

@@ -113,6 +113,9 @@ class MotionLoop:
         del self._commands[:_COMMANDS_PER_TICK]
         if self._leave_by is not None and self._tick.core.state in RUNNING:
             commands.append(Command(Action.STOP, who="shutdown"))
+        last = self._leave_by is not None and self._tick.core.state in SWITCHED_OFF
+        if last:
+            commands.append(Command(Action.END_RUN, who="shutdown"))
         self._unsupervised += self._loop_settings.period
         self._tick.feedback.supervisor_ok = self._unsupervised < SUPERVISOR_TIMEOUT
         events = self._tick.run(now, commands)
@@ -135,7 +138,7 @@ class MotionLoop:
         if self._leave_by is not None:
             self._leave_by = min(self._leave_by, now + SHUTDOWN_TIMEOUT)
             state = self._tick.core.state
-            if state in SWITCHED_OFF:
+            if last:
                 self._ended.set_result(None)
             elif now > self._leave_by:
                 raise TimeoutError(f"still in {state} {SHUTDOWN_TIMEOUT:g} s after the shutdown")
@@ -153,7 +156,7 @@ class MotionLoop:
     def _stop_drives(self, now: float) -> None:
         """Sooner than their watchdogs would."""
         setpoints = self._tick.core.setpoints
-        setpoints.valves = 0
+        setpoints.valves, setpoints.ejector_pass = 0, False
         for axis in setpoints.axes:
             axis.power = Power.QUICK_STOP
         self._tick.drives.write(now, setpoints)

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from controller.config import load_machine
-from controller.machine import Pin, Tolerances
+from controller.machine import DosingSettings, Pin, Tolerances
 from hil_sim.lockstep import run_scenario
 from hil_sim.scenario.file import load_setup
 
@@ -24,7 +24,8 @@ def test_its_wiring_keys_mean_what_they_did():
 
 def test_overrides_of_its_wiring_keys_work_on_the_shipped_machine_as_they_did():
     overrides = {"wiring": {"valve_count": 12}}
-    shipped = replace(load_machine(None, overrides), tolerances=Tolerances())
+    added = {"tolerances": Tolerances(), "dosing": DosingSettings()}
+    shipped = replace(load_machine(None, overrides), **added, prime_steps=(), clean_steps=())
     assert shipped == load_machine(HERE, overrides)
 
 

@@ -19,6 +19,7 @@ def setup(calibrate, **plant):
     scenario = Scenario(
         duration_s=12,
         calibrate=calibrate,
+        weigh=True,
         machine={"run_feeds": False, "loop": {"rate_hz": 250}},
         plant={"build": "typical", "bottle_scatter_mm": 0, **plant},
     )

@@ -10,7 +10,7 @@ from hil_sim.scenario.file import load_setup
 
 SHIPPED = sorted(path.stem for path in shipped_dir().glob("scenarios/*.toml"))
 # The host's faults need the real daemon: see realtime/test_host.py.
-SIMULATED = [name for name in SHIPPED if name != "nominal" and not name.startswith("host-")]
+SIMULATED = [name for name in SHIPPED if not name.startswith(("nominal", "host-"))]
 
 
 @pytest.mark.parametrize("name", SIMULATED)
@@ -21,9 +21,12 @@ def test_a_shipped_scenario_passes(name):
     assert (result.failures, result.passed) == ([], True), result.incidents
 
 
-def test_nominal_meets_all_else_by_its_second_batch():
-    result = run_scenario(load_setup("nominal").scenario.model_copy(update={"duration_s": 17}))
-    assert result.failures == ["bottles_filled is 16, expected at least 780"]
+@pytest.mark.parametrize("name", ["nominal", "nominal-by-meter"])
+def test_ten_minutes_begin_without_a_fault(name):
+    result = run_scenario(load_setup(name).scenario.model_copy(update={"duration_s": 17}))
+    assert "bottles_filled is 16, expected at least 780" in result.failures
+    assert (result.alarms, result.spills, result.collisions) == ([], 0, 0)
+    assert result.fill_ml["mean"] == pytest.approx(252, abs=1.5)
 
 
 def test_scenarios_go_red_without_the_sync_interlock(monkeypatch):

@@ -73,11 +73,14 @@ class ProductRegister:
         self._has_ejector = present
 
     def lose_track(self, reason: str) -> None:
-        """The ejector will divert each bottle that has not passed it, so none of those is good."""
+        self.revoke_before_ejector(reason)
+        self._forget(reason)
+
+    def revoke_before_ejector(self, reason: str) -> None:
+        """Once their history is lost, the ejector will divert these bottles."""
         for bottle in self.leaving:
             if self._has_ejector and not bottle.past_ejector:
                 self.spoil(bottle, reason)
-        self._forget(reason)
 
     def _forget(self, reason: str) -> None:
         """Empty the register, because its places no longer mean anything."""

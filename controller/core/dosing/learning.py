@@ -107,7 +107,7 @@ class Learning:
         error = measured - self._close_delay - trim.after_run
         if abs(error) > max(_AFTER_RUN_DEAD_BAND, 1.5 * dose.open_time / max(dose.count, 1)):
             step = _clamp(self._gain * error, -_LARGEST_AFTER_RUN_STEP, _LARGEST_AFTER_RUN_STEP)
-            after_run = _clamp(trim.after_run + step, -self._close_delay, LONGEST_DELAY)
+            after_run = _clamp(trim.after_run + step, -LONGEST_DELAY, LONGEST_DELAY)
             self._trims.learn(dose.nozzle, replace(trim, after_run=after_run), "after-run")
 
     def exchange(self, archive: Archive) -> None:

@@ -45,6 +45,9 @@ def _obey_about_product(command: Command, states: StateMachine, motion: Motion) 
         return lots.start(command.name, command.value)
     if action is Action.END_LOT:
         return lots.end()
+    if action is Action.END_RUN:
+        motion.register.revoke_before_ejector("the controller was shut down")
+        return ACCEPTED
     if command.retained is None:
         return Answer.OUT_OF_RANGE, "there is nothing to restore"
     restore(command.retained, states, motion)

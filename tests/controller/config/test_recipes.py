@@ -40,9 +40,9 @@ def test_saving_keeps_comments_and_spelling(config, recipe, encoding):
     path = config.parent / "recipes" / "reference.toml"
     text = path.read_text(encoding="utf-8").replace("dose_s = 1.8", "Dose_S = 1,8  # 灌装时间")
     path.write_bytes(text.encode(encoding))
-    changed = replace(recipe, dose_time=1.5, shares=PhaseShares(1, 2, 2, 1, 1, 2, 1))
+    changed = replace(recipe, dose_time=1.9, shares=PhaseShares(1, 2, 2, 1, 1, 2, 1))
     save_recipe(changed, config)
-    assert "Dose_S = 1.5  # 灌装时间" in path.read_text(encoding=encoding)
+    assert "Dose_S = 1.9  # 灌装时间" in path.read_text(encoding=encoding)
     assert load_recipe("reference", config) == changed
 
 
@@ -68,5 +68,5 @@ def test_a_failed_save_changes_nothing(config, recipe, monkeypatch):
         save_recipe(replace(recipe, name="newer"), config)
     monkeypatch.setattr(os, "fsync", disk_full)
     with pytest.raises(OSError, match="No space"):
-        save_recipe(replace(recipe, dose_time=1.0), config)
+        save_recipe(replace(recipe, dose_time=2.0), config)
     assert {path: path.read_bytes() for path in folder.iterdir()} == before

@@ -1,6 +1,8 @@
-import pytest
-from controller.core.dosing.by_time import DosingByTime
+from dataclasses import replace
 
+import pytest
+
+from controller.core.dosing.dosing import Dosing
 from controller.drives.interface import Feedback
 from tests.controller.core.parts import Belt
 
@@ -9,16 +11,16 @@ TICK = 0.002
 
 def outcome(machine, recipe, silent=(0, 0), paused=(0, 0), missed=(0, 0)):
     """Each disturbance is a range of ticks. The dose takes 900, give or take 18."""
-    belt = Belt(machine, recipe)
+    belt = Belt(machine, replace(recipe, fill=0.0))
     belt.edges(10)
-    dose, heard_at = DosingByTime(belt.register, TICK, TICK), 0.0
+    dose, heard_at = Dosing(machine, belt.register, belt.log, belt.alarms, TICK), 0.0
     dose.begin(belt.batch(), dry=False)
     for tick in range(1, 2000):
         if dose.batch and tick not in range(*missed):
             dose.sense(Feedback([], valves_confirmed_at=heard_at))
             dose.run((tick + 1) * TICK, tick not in range(*paused))
             heard_at = heard_at if tick in range(*silent) else tick * TICK
-    assert dose.valves == 0
+    assert dose.valves.open == 0
     return belt.log.events[-1].outcome, belt.log.events[-1].reason.partition(":")[0]
 
 

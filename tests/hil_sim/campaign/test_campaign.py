@@ -3,10 +3,10 @@ from pathlib import Path
 from typing import get_args
 
 import pytest
-from controller.core.dosing.by_time import DosingByTime
 from typer.testing import CliRunner
 
 from controller.config import list_recipes, load_recipe
+from controller.core.dosing.valves import Valves
 from controller.core.step import Core
 from hil_sim.campaign.draw import INVARIANTS, draw
 from hil_sim.campaign.runs import Campaign, run_all, run_one
@@ -48,12 +48,20 @@ def test_draws_are_valid_repeatable_and_cover_the_disturbances(plan):
     kinds = {
         kind for kind in get_args(get_args(AnyEvent)[0]) if not issubclass(kind, RealtimeEvent)
     }
-    assert {kind.__name__ for kind in kinds - drawn} == {"Home", "SetSpeed"}
+    assert {kind.__name__ for kind in kinds - drawn} == {
+        "Home",
+        "SetSpeed",
+        "FaultyEjector",
+        "Tray",
+        "WeighTestDose",
+        "SwitchNozzle",
+        "StartLot",
+    }
 
 
 def test_a_failure_is_saved_as_a_scenario_that_fails_alike(tmp_path, monkeypatch):
-    count = DosingByTime._count
-    monkeypatch.setattr(DosingByTime, "_count", lambda self, time: count(self, time * 0.8))
+    count = Valves._count
+    monkeypatch.setattr(Valves, "_count", lambda self, time: count(self, time * 0.8))
     outcome = campaign("--runs", 1, "--recipe", "vial", "--out", tmp_path, "--json")
     summary = json.loads(outcome.stdout)
     assert (outcome.exit_code, summary["passed"]) == (1, False)

@@ -1,5 +1,6 @@
 """The reference bottle: 21 mm bore, 25 mm neck, 55 mm body, under a 6 mm needle."""
 
+from dataclasses import replace
 from math import cos, sin
 
 import pytest
@@ -12,7 +13,7 @@ from hil_sim.plant.bottles import Bottles
 from hil_sim.plant.contact import Contacts
 from hil_sim.plant.judge import Judge
 
-RECIPE = load_recipe("reference", None)
+RECIPE = replace(load_recipe("reference", None), fill=0.0)
 STEP = 0.01
 
 

@@ -17,7 +17,11 @@ class Story:
         self.judge = SimpleNamespace(new_strikes=[], dives=1, below_rim=True, note=lambda *_: None)
         self.plant = SimpleNamespace(judge=self.judge, now=0.0)
         self.stage = SimpleNamespace(
-            plant=self.plant, state=State.EXECUTE, disobeys_until=-inf, blind_until=-inf
+            plant=self.plant,
+            state=State.EXECUTE,
+            mode=Mode.PRODUCTION,
+            disobeys_until=-inf,
+            blind_until=-inf,
         )
         self.audit = CollisionAudit(self.stage)
 

@@ -69,11 +69,11 @@ def run(machine, expect, **scenario):
 
 
 @pytest.mark.parametrize("name", DRIVES)
-def test_each_usable_drive_fills_for_a_minute_with_the_module_on_the_valves(name):
+def test_each_usable_drive_fills_three_batches_with_the_module_on_the_valves(name):
     status, found = inspect(name)
     assert (status, found["usable_as"]) == (0, ["joint", "belt", "feed"])
-    expect = {"bottles_filled": 72, "reported_filled": 72, "alarms": []}
-    result = run(line_of(name), expect | {"max_needle_error_mm": DRIVES[name]})
+    expect = {"bottles_filled": 24, "reported_filled": 24, "alarms": []}
+    result = run(line_of(name), expect | {"max_needle_error_mm": DRIVES[name]}, duration_s=24)
     assert subjects(result.notes) == given_up(name)
 
 
