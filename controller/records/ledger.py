@@ -35,6 +35,7 @@ from controller.runtime.supervisor import Supervisor
 
 # Time in these states is a planned pause and does not lower the OEE, unless a fault is active.
 _PAUSES = (State.STOPPED, State.IDLE, State.COMPLETE)
+_HOUSEKEEPING = ((Action.RESTORE, START_UP), (Action.END_RUN, "shutdown"))
 _REPEAT_GAP = 1.0  # s; the same action within this time counts as one held button
 
 
@@ -143,10 +144,7 @@ class Ledger:
                 self._bottles.accept_weight(event)
                 if command.name in AUTOMATIC:
                     return
-            elif (command.action, command.who) == (
-                Action.RESTORE,
-                START_UP,
-            ) or command.action is Action.END_RUN:
+            elif (command.action, command.who) in _HOUSEKEEPING:
                 return
         result = ": ".join(filter(None, [event.answer.value, event.reason]))
         self.audit(event.time, command.who, _describe(command), result)

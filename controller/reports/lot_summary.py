@@ -95,8 +95,8 @@ def _lot_notes(lot: LotRecord, measured: int) -> list[str]:
         )
     if lot.row.restarts:
         notes.append(
-            f"Restarts of the daemon during the lot: {lot.row.restarts}. If one of them was a crash, "
-            "good bottles that were before the ejector are counted here, but were ejected."
+            f"Restarts of the daemon during the lot: {lot.row.restarts}. After a crash, good "
+            "bottles that were before the ejector are counted here, although they were ejected."
         )
     if lot.estimated and lot.measured:
         unjudged = [str(hour + 1) for hour in lot.estimated.hours if hour not in lot.measured.hours]

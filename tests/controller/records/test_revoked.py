@@ -6,7 +6,7 @@ import io
 import pytest
 
 from controller.core.messages import BottleDone, BottleRevoked, BottleSeen, Outcome
-from controller.records import ledger, writer
+from controller.records import bottles, writer
 from controller.records.queries import view
 from controller.records.service import Records
 from controller.records.worker import wait_until
@@ -51,6 +51,6 @@ async def test_its_row_and_its_count_become_a_rejects(revoke, once_stored):
 
 
 async def test_one_that_is_too_old_to_find_still_changes_the_counts(revoke, monkeypatch):
-    monkeypatch.setattr(ledger, "_REVOCABLE", 2)
+    monkeypatch.setattr(bottles, "_REVOCABLE", 2)
     counts, rows = await revoke(1)
     assert (counts, len(rows)) == ((2, 1), 3)
