@@ -6,6 +6,7 @@ from random import Random
 
 from controller.check.blind_spots import judged_by_x
 from controller.check.dosing import nearest_stations
+from controller.check.installation import latest_sensor_x
 from controller.core.belt.confirm_sensor import usable_confirm_x
 from controller.core.filling.accuracy import dead_reckoned
 from controller.machine import FIRST_FEED, Machine
@@ -43,14 +44,17 @@ _BOTTLE_FAULT_SHARE = 0.35  # of the runs
 _CONFIRMED_SHARE = 0.6
 _VALVE_FAULT_SHARE = 0.5  # of the runs in which meters can show one
 _BAD_SET_UP_SHARE = 0.04  # of the runs: those on a machine that must refuse to fill
-_SENSOR_MARGIN = 0.05  # s of belt travel
+_SENSOR_MARGIN = 0.04  # s of belt travel
 _SENSOR_ERROR = 0.002  # m by which a calibration may find the sensor further downstream
 
 
-def draw(seed: int, run: int, machine: Machine, recipes: dict[str, Recipe]) -> Table:
+def draw(
+    seed: int, run: int, machine: Machine, recipes: dict[str, Recipe], keep_belt: bool = False
+) -> Table:
     """Return the scenario table of one run.
 
     The table is the same for the same seed and run number, however many runs and jobs there are.
+    With `keep_belt`, the belt's control, its encoder's delay and its touch probe are not drawn.
     """
     rng = Random(f"{seed} {run}")
     # A short cycle gives more disturbances for the same computing time.
@@ -61,14 +65,18 @@ def draw(seed: int, run: int, machine: Machine, recipes: dict[str, Recipe]) -> T
     belt: Table = {"encoder_delay_ms": rng.choice([0, 4])}
     if rng.random() < _TIMED_SHARE:
         belt["touch_probe"] = False
+    belt = {} if keep_belt else belt
     overrides: Table = {"belt": belt, "tracking": {"starved_after_pitches": 2}}
+    if machine.gateway:
+        overrides["drives"] = "opcua"
     if short or rng.random() > _FEEDS_SHARE:
         overrides["run_feeds"] = False
         machine = _with_near_sensors(machine, cycle, rng.random() < _CONFIRMED_SHARE, belt)
         machine = _with_near_stations(machine, cycle, overrides)
     if machine.wiring.meters:
         overrides.setdefault("dosing", {})["method"] = rng.choice(["time", "meter"])
-    dice = Dice(rng, machine, recipe, source, rng.random() < 0.5, _confirms(machine, recipe))
+    driven = machine.belt.driven if keep_belt else rng.random() < 0.5
+    dice = Dice(rng, machine, recipe, source, driven, _confirms(machine, recipe))
     table: Table = {
         "version": 1,
         "duration_s": round(_LONGEST_RUN * max(recipe.cycle_time, _SHORT_CYCLE)),
@@ -232,11 +240,6 @@ def _nearest_sensor_mm(machine: Machine, cycle: Cycle) -> int:
 
     A close sensor shortens the wait for the first bottles.
     """
-    recipe = cycle.recipe
-    speed = recipe.belt_speed * (1.0 + machine.tracking.overspeed)
-    run_up = speed * (cycle.durations[0] / 2 + machine.belt.sensor_delay + _SENSOR_MARGIN)
-    # The last neck must also be judged whole before the needles reach the rim.
-    nearest = min(
-        recipe.start_x - run_up - recipe.half_span - recipe.neck_outer / 2, judged_by_x(cycle)
-    )
+    margin = cycle.recipe.belt_speed * (1.0 + machine.tracking.overspeed) * _SENSOR_MARGIN
+    nearest = min(latest_sensor_x(machine, cycle) - margin, judged_by_x(cycle))
     return floor((nearest - _SENSOR_ERROR) * 1e3)

@@ -70,7 +70,7 @@ class Summary:
 
 
 def run_one(campaign: Campaign, number: int) -> Run:
-    table = draw(campaign.seed, number, campaign.machine, campaign.recipes)
+    table = draw(campaign.seed, number, campaign.machine, campaign.recipes, bool(campaign.config))
     name = f"seed-{campaign.seed}-run-{number}"
     setup = make_setup(Scenario.model_validate(table), campaign.config, path=Path(name))
     try:

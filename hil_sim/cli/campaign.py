@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from controller.cli.common import FAILED_CHECK, ConfigOption, JsonOption, fail, guard, print_json
-from hil_sim.cli.common import load_mujoco
+from hil_sim.cli.common import DrivesOption, load_mujoco
 
 if TYPE_CHECKING:
     from hil_sim.campaign.runs import Campaign, Summary
@@ -27,6 +27,7 @@ def campaign(
         str | None,
         typer.Option(metavar="NAME", help="Only this recipe.", show_default="all of them"),
     ] = None,
+    drives: DrivesOption = None,
     as_json: JsonOption = False,
 ) -> None:
     """Draw random mixes of disturbances and faults, and check what must always hold."""
@@ -41,7 +42,7 @@ def campaign(
     from hil_sim.campaign.runs import Campaign
 
     with guard(as_json):
-        machine = load_nominal_machine(config)
+        machine = load_nominal_machine(config, {"drives": str(drives)} if drives else {})
         names = [recipe] if recipe else list_recipes(config)
         recipes = {name: load_recipe(name, config) for name in names}
     for name, each in recipes.items():

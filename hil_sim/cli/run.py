@@ -47,9 +47,10 @@ def run(
     ] = None,
     as_json: JsonOption = False,
 ) -> None:
-    """Run scenarios, faster than real time or against the real daemon."""
-    if not scenarios and not everything:
-        fail(["name a scenario or a folder, or give --all. fillsim list shows the names"], as_json)
+    """Run scenarios, faster than real time or against the real daemon.
+
+    With no scenario, it runs a minute's production on the typical plant.
+    """
     if realtime:
         require_ptys("--realtime", as_json)
     if report:
@@ -57,14 +58,14 @@ def run(
     load_mujoco(as_json)
     from hil_sim.cli.batch import Batch
     from hil_sim.cli.progress import showing_progress
-    from hil_sim.cli.selection import load_setups
+    from hil_sim.cli.selection import load_setups, production
     from hil_sim.cli.summary import conclude, conclude_several
     from hil_sim.reports.junit import junit_xml
     from hil_sim.scenario.file import known_scenarios
 
     names = [*(scenarios or []), *(sorted(known_scenarios(config)) if everything else [])]
     with guard(as_json):
-        setups = load_setups(names, config, recipe, drives)
+        setups = load_setups(names, config, recipe, drives) or [production(config, recipe, drives)]
         reasons = [setup.scenario.needs_realtime() for setup in setups]
         if all(reasons) and not realtime:
             fail([f"{s.name}: {why}" for s, why in zip(setups, reasons, strict=True)], as_json)
@@ -90,7 +91,7 @@ def run(
     if batch.interrupted:
         ended = sum(case.result is not None for case in cases)
         fail([f"interrupted after {ended} of {len(cases)} scenarios"], as_json, _INTERRUPTED)
-    if len(names) == 1 and not Path(names[0]).is_dir() and cases[0].result:
+    if len(names) <= 1 and not any(Path(name).is_dir() for name in names) and cases[0].result:
         conclude(cases[0].result, as_json)
     else:
         conclude_several(cases, as_json)

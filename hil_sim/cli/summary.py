@@ -56,6 +56,8 @@ def print_summary(result: Result, with_controller: bool = True) -> None:
         for label, value in figures(result, with_controller).items():
             grid.add_row(label, Text(value))
         console.print(grid)
+        if not result.bottles_filled:
+            console.print(Text("No bottle was filled in this run.", style="yellow"))
     for incident in (*result.notes, *result.incidents):
         console.print(Text(incident, style="yellow"), soft_wrap=True)
     for failure in result.failures:

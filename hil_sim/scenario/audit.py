@@ -131,7 +131,7 @@ class Audit:
                     bottle.seen = True
                     self._miscount("a bottle passed the sensor unseen")
                 break
-            bottle.passed_in_fault |= excused or self._sensor_lied or self.collisions.blinded
+            bottle.passed_in_fault |= excused or self._sensor_lied or self.collisions.lost_inputs
         self._stage.after(_LOOK_PERIOD, self._look)
 
     @property

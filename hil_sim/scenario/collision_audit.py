@@ -38,6 +38,11 @@ class CollisionAudit:
         return any(name in _BLINDING for name, _ in self._active)
 
     @property
+    def lost_inputs(self) -> bool:
+        """Valves are forced off by stopping their node, and that node may carry the sensors."""
+        return self.blinded or (Alarm.ValveCommandLost.name, "") in self._active
+
+    @property
     def dives_after_strike(self) -> int:
         since = self._dives_at_strike
         return self._earlier_dives + (0 if since is None else self._plant.judge.dives - since)

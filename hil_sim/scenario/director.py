@@ -176,6 +176,7 @@ class Director:
 
     def _enter(self, state: str) -> None:
         self.stage.state = str(state)
+        self.stage.executions += state == State.EXECUTE
         self._states[str(state)] = None
         self.stage.stranded &= state != State.RESETTING
         plant, scenario = self.stage.plant, self._setup.scenario

@@ -72,6 +72,7 @@ class Stage:
         self.recipes: dict[str, Recipe] = {}  # The recipes that events name.
         # `state`, `mode`, `phase` and `stranded` hold what the controller last reported.
         self.state = State.CLEARING.value
+        self.executions = 0  # how often it has entered Execute
         self.mode = Mode.PRODUCTION
         self.phase = 0
         self.stranded = False  # the last Reset found no safe path

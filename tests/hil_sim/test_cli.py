@@ -51,7 +51,7 @@ def test_a_failed_expectation_is_named_and_exits_1(tmp_path):
         (["run", "nominl"], "Did you mean nominal?"),
         (["run", "absent.toml"], "absent.toml"),
         (["run", "nominal", "--recipe", "refrence"], "Did you mean reference?"),
-        (["run"], "fillsim list"),
+        (["run", "--recipe", "refrence"], "Did you mean reference?"),
         (["run", "nominal", "absent.toml", "nominl"], "Did you mean nominal?"),
         (["run", "host-disk-full"], "Add --realtime"),
         (["run", "nominal", "--jobs", "0"], "--jobs"),

@@ -88,6 +88,10 @@ class BottleSensor:
         elif finding is Finding.UNKNOWN_OBJECT:
             self._register.spoil_if_dosed(bottle, "implausible sensor signal")
             self._register.relocate(bottle, bottle.place, False, bottle.uncertainty)
+            if pulse.cut_until < self._half_neck:
+                # It may be the far wall of a clear neck. Unless the next edge may come that much
+                # sooner, every bottle from now on would be entered at its far wall.
+                self._last_edge = pulse.edge - 2 * self._half_neck
         if finding is not Finding.NECK and not beam.cut:
             detail = f"a pulse of {pulse.cut_until * 1e3:.1f} mm"
             self._alarms.raise_alarm(Alarm.BottleSensorGlitch, "", detail)

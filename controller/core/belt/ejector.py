@@ -16,6 +16,7 @@ from controller.machine import EjectorSettings
 _CHUTE_TIME: Final = 1.0  # s in which an ejected bottle must reach the sensor in the chute
 _SENSOR_BOUNCE: Final = 0.03  # s for which its beam must be clear between two bottles
 _COMMAND_TIME: Final = 0.05  # s in which any transport has delivered a command
+_MOST_AMBIGUOUS: Final = 50
 _RESOLUTION: Final = 0.02  # of a bottle's width: the belt travel after which it looks again
 _UP: Final = LinkState.UP
 
@@ -43,7 +44,8 @@ class Ejector:
         self._confirms = False  # True if it has a sensor.
         self._cut_at = -inf  # the latest time at which that sensor was cut
         self._unconfirmed: list[Bottle] = []  # diverted, and not yet seen in the chute
-        self._due: list[float] = []  # for each of those, when it must have been seen
+        self._due = inf  # when the first of those must have been seen
+        self._ambiguous: list[Bottle] = []  # confirmed, but perhaps by the bottle behind them
         self._failures = 0  # in a row
         # The belt's travel and the register's revision when `passes` was last decided.
         self._looked_at = (inf, -1)
@@ -57,22 +59,36 @@ class Ejector:
         self._confirms = feedback.has_eject_sensor and feedback.inputs_valid
         if feedback.eject_sensor:
             if now - self._cut_at > _SENSOR_BOUNCE and self._unconfirmed:
-                self._failures = 0
-                self._report(self._take_unconfirmed(), confirmed=True)
+                self._confirm(self._take_unconfirmed())
             self._cut_at = now
-        if self._due and not (obeys and self._confirms):
+        if self._unconfirmed and not (obeys and self._confirms):
             self._report(self._take_unconfirmed(), confirmed=False)
-        elif self._due and now > self._due[0]:
+        elif now > self._due:
             self._miss(self._take_unconfirmed())
 
     def _take_unconfirmed(self) -> Bottle:
-        del self._due[0]
+        self._due, self._looked_at = inf, (inf, -1)
         return self._unconfirmed.pop(0)
 
+    def _confirm(self, bottle: Bottle) -> None:
+        """If the next bottle has been diverted too, the sensor may have seen that one instead."""
+        register, behind = self._register, self._unconfirmed
+        if behind and register.x_of(behind[0]) >= self._x:
+            self._ambiguous = [*self._ambiguous[-_MOST_AMBIGUOUS:], bottle]
+        else:
+            self._ambiguous, self._failures = [], 0
+        self._report(bottle, confirmed=True)
+
     def _miss(self, bottle: Bottle) -> None:
-        if bottle.in_doubt:
-            return  # It was probably not there.
-        self._register.demand_removal(bottle)
+        if (
+            bottle.in_doubt
+            or not bottle.located
+            or bottle.uncertainty > self._register.recipe.body / 4
+        ):
+            return  # It may have been elsewhere, or nowhere.
+        suspects, self._ambiguous = [*self._ambiguous, bottle], []
+        for suspect in suspects:
+            self._register.demand_removal(suspect)
         self._failures += 1
         if self._failures >= self._most_failures:
             self._failures = 0
@@ -107,9 +123,13 @@ class Ejector:
         return min(ahead, behind) < body / 2 or ahead + behind < 1.9 * body
 
     def _note_arrivals(self, place: float) -> None:
-        register = self._register
+        """The belt may stop with a bottle at the ejector, and its place is not exact.
+
+        So a diverted bottle is expected in the chute a little early, and is missed a little late.
+        """
+        register, margin = self._register, self._register.recipe.body / 4
         for bottle in register.leaving:
-            if bottle.past_ejector or bottle.place < place:
+            if bottle.past_ejector or bottle.place < (place if bottle.is_good else place - margin):
                 continue
             if bottle.is_good and self._log.now < self._ready_at:
                 register.spoil(bottle, "ejected while the ejector was not under control")
@@ -118,9 +138,10 @@ class Ejector:
                 continue
             if self._confirms:
                 self._unconfirmed.append(bottle)
-                self._due.append(self._log.now + _CHUTE_TIME)
             else:
                 self._report(bottle, confirmed=False)
+        if self._unconfirmed and self._unconfirmed[0].place > place + margin:
+            self._due = min(self._due, self._log.now + _CHUTE_TIME)
 
     def exchange(self, archive: Archive) -> None:
         self.passes = archive.value("passes", self.passes)
@@ -129,6 +150,7 @@ class Ejector:
         self._ready_at = archive.value("ready_at", self._ready_at)
         self._cut_at = archive.value("cut_at", self._cut_at)
         self._unconfirmed = self._register.exchange_bottles(archive, "bottles", self._unconfirmed)
-        self._due = list(archive.value("due", tuple(self._due)))
+        self._ambiguous = self._register.exchange_bottles(archive, "ambiguous", self._ambiguous)
+        self._due = archive.value("due", self._due)
         self._failures = archive.value("failures", self._failures)
         self._looked_at = archive.value("looked_at", self._looked_at)

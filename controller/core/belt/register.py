@@ -277,7 +277,11 @@ class ProductRegister:
         return upstream
 
     def is_clear(self, place: float, radius: float) -> bool:
-        """True if no bottle is known within `radius` of `place`."""
+        """True if no bottle is known within `radius` of `place`, or may be there."""
+        rough = radius + 2 * self.recipe.neck_outer
+        for queue in (self.waiting, self.leaving):
+            if any(not each.located and abs(each.place - place) < rough for each in queue):
+                return False
         bottle = self.nearest(place)
         return bottle is None or abs(bottle - place) >= radius
 

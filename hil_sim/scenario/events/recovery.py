@@ -50,7 +50,8 @@ def _act(stage: Stage, steps: Steps) -> None:
 
 
 def _recover(stage: Stage, stay: bool) -> Steps:
-    while stay or stage.state != State.EXECUTE:
+    began = stage.executions
+    while stay or (stage.state != State.EXECUTE and stage.executions == began):
         if stage.stranded and stage.state == State.STOPPED and not stage.rescuing:
             stage.rescuing = True
             yield from _rescue(stage)

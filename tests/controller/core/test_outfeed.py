@@ -85,3 +85,14 @@ def test_a_lot_keeps_its_recipe(recipe):
 )
 def test_a_bad_lot_is_refused(name, count):
     assert ask(packer(), "StartLot", count, name=name)[0] == "OutOfRange"
+
+
+def test_when_the_chute_cannot_tell_which_bottle_was_missed_both_are_listed(monkeypatch):
+    monkeypatch.setattr("controller.core.belt.ejector._CHUTE_TIME", 2.0)  # longer than a pitch
+    stuck = {"at_s": 0, "do": "ejector_fault", "for_s": 100}
+    bench = packer(stuck, STOP_MID_DOSE, {"state": "Stopped", "do": "recover"})
+    bench.run_until(lambda: bench.plant.shipment.shipped)
+    bench.plant.outfeed.stuck = False
+    bench.run_until(lambda: bench.core.status().to_remove)
+    assert [each.bottle for each in bench.core.status().to_remove] == [1, 2]
+    assert ("EjectFailed", "") in alarms(bench)
