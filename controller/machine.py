@@ -85,6 +85,9 @@ class Axis:
     following_error: float  # rad allowed at rest
     following_lag: float  # s: the allowance grows by speed × this
     jog_speed: float  # rad/s, also for the move to the start pose
+    # The motor's ratings and the drive's limit are before this loss, as the drive measures them.
+    gear_efficiency: float = 1.0
+    gearbox_torque: float | None = None  # N·m that the gearbox may carry; None if it is not known
 
 
 @dataclass(frozen=True, slots=True)

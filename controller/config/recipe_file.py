@@ -70,6 +70,8 @@ class RecipeFile(VersionedFile):
     """The neck's outer diameter, which the bottle sensor sees."""
     body_mm: float = Field(ge=2, le=1000)
     """The bottle's diameter."""
+    height_mm: float | None = Field(None, ge=5, le=2000)
+    """The bottle's height. With it, `check` proves that the needles stay clear of the bottom."""
     needle_mm: float = Field(ge=0.2, le=200)
     """The needle's outer diameter."""
     dive_mm: float = Field(ge=4, le=2000)
@@ -145,6 +147,7 @@ class RecipeFile(VersionedFile):
             dose_time=dose_time,
             **quantity,
             name=name,
+            height=(self.height_mm or 0.0) / 1e3,
             nozzles=self.nozzles,
             shares=PhaseShares(**self.shares.model_dump()) if self.shares else None,
             **{field: getattr(self, key) / scale for key, (field, scale) in _UNITS.items()},
@@ -161,6 +164,8 @@ def recipe_table(recipe: Recipe) -> dict[str, Any]:
     units = _UNITS | {"dose_s": ("dose_time", 1.0)} | (_QUANTITY_UNITS if recipe.fill else {})
     if recipe.fill and recipe.dose_time == _dose_time_for(recipe.fill, recipe.flow):
         del units["dose_s"]
+    if recipe.height:
+        units["height_mm"] = ("height", 1e3)
     for key, (field, scale) in units.items():
         # Rounding to 12 digits removes the floating-point error of the unit conversion.
         value = float(f"{getattr(recipe, field) * scale:.12g}")

@@ -46,6 +46,7 @@ class Recipe:
     flow: float = 0.0  # m³/s through one nozzle
     nominal: float = 0.0  # m³, as the label says
     density: float = 1000.0  # kg/m³
+    height: float = 0.0  # of the bottle, from its base to its rim; 0 if it is not known
 
     @property
     def belt_speed(self) -> float:

@@ -22,6 +22,10 @@ class AxisTable(NodeTable):
     )
     """Motor turns for one turn of the load. Give the exact fraction, such as `"57:11"`: a rounded
     one makes a crank drift."""
+    gear_efficiency: float = Field(1, ge=0.1, le=1)
+    """The share of the motor's torque and power that reaches the load, such as 0.9."""
+    gearbox_torque_nm: float | None = Field(None, gt=0, le=1e7)
+    """The gearbox's rating for repeated peaks, at its output. `check` keeps each peak below it."""
     reversed: bool = False
     """True if the counts fall while the axis moves in its positive direction."""
     zero_counts: int = Field(0, ge=-(2**31), lt=2**31)
@@ -104,6 +108,8 @@ class AxisTable(NodeTable):
             following_error=radians(self.following_error_deg),
             following_lag=self.following_lag_ms / 1e3,
             jog_speed=radians(self.jog_speed_deg_s),
+            gear_efficiency=self.gear_efficiency,
+            gearbox_torque=self.gearbox_torque_nm,
         )
 
 
