@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from math import floor
 
+from controller.check.depth import depth_problems
 from controller.check.dosing import dosing_problems
 from controller.check.feeds import lane_problems
 from controller.drives.cia402 import objects
@@ -29,6 +30,7 @@ def fixed_problems(machine: Machine, recipe: Recipe) -> Iterator[str]:
             f"neck has {recipe.radial_clearance * 1e3:.2f} mm on each side; it needs more than "
             f"tracking.sync_window_mm, {window * 1e3:g} mm"
         )
+    yield from depth_problems(machine, recipe)
     if recipe.nozzles > machine.wiring.valve_count:
         yield (
             f"valves: the recipe has {recipe.nozzles} nozzles, but only "

@@ -1,13 +1,13 @@
 """Compares the torque, speed and power that each axis needs with its motor's ratings."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
-from math import tau
+from dataclasses import dataclass, replace
 
 from controller.check.feeds import cut_out_problems, feed_demands
+from controller.check.ratings import at_the_load, excesses, limits, when
 from controller.core.feeds.limits import RAMP_PEAK
 from controller.machine import BELT, Axis, Machine
-from trajectories.fill.cycle import PHASE_NAMES, Cycle, CycleError, SteadyCycle
+from trajectories.fill.cycle import Cycle, CycleError, SteadyCycle
 from trajectories.fill.recipe import Recipe
 from trajectories.fill.sizing import (
     STEPS,
@@ -15,14 +15,13 @@ from trajectories.fill.sizing import (
     PathError,
     Peak,
     Point,
+    inertia_ratios,
     joint_demand,
     lagging_points,
     rms_torque,
     steady_points,
     trace,
 )
-
-_RPM = 60 / tau
 
 
 @dataclass(frozen=True, slots=True)
@@ -37,6 +36,16 @@ class AxisFigures:
     max_torque: float
     peak_speed: float
     peak_power: float
+    motor_speed: float = 0.0  # rad/s at the motor's shaft, at `peak_speed`
+    # The load's highest inertia over the rotor's, both at the shaft. None if either is not known.
+    inertia_ratio: float | None = None
+    # The highest share that is used of each limit, also over a belt that is off its speed.
+    torque_used: float = 0.0
+    rms_torque_used: float = 0.0
+    speed_used: float = 0.0
+    power_used: float = 0.0
+    gearbox_used: float | None = None  # None if the gearbox's rating is not known
+    highest_torque: float = 0.0  # also over such a belt: what a gearbox must be rated for
 
 
 def size_motors(
@@ -52,7 +61,9 @@ def size_motors(
         for joint, axis in enumerate(machine.axes[:BELT])
     ]
     demands += _line_demands(machine, cycle.recipe)
-    figures = [_figures(*demand) for demand in demands]
+    figures = [_figures(machine, *demand) for demand in demands]
+    for joint, ratio in enumerate(inertia_ratios(machine.arm, samples[:: steps // 2])):
+        figures[joint] = replace(figures[joint], inertia_ratio=ratio)
     problems = _rating_problems(machine, cycle.recipe, demands)
     for occasion, points in _extended_strokes(machine, cycle, steps):
         try:
@@ -61,7 +72,9 @@ def size_motors(
             problems.setdefault((error.joint, "pose"), f"{describe(error)}, {occasion}")
             continue
         for joint, axis in enumerate(machine.axes[:BELT]):
-            for key, text in _excesses(axis, joint_demand(samples, joint), within_rated=False):
+            demand = joint_demand(samples, joint)
+            figures[joint] = _with_shares(figures[joint], axis, demand, within_rated=False)
+            for key, text in excesses(axis, demand, within_rated=False):
                 if key[1] != "power":
                     # Rated power is a continuous rating, so it does not apply to these brief moves.
                     problems.setdefault(key, f"{text}, {occasion}")
@@ -85,22 +98,19 @@ def _rating_problems(
     """Return the exceeded ratings, with one message for each pair of axis and quantity."""
     problems: dict[tuple[str, str], str] = {}
     for axis, demand, rms in demands:
-        problems |= _excesses(axis, demand, within_rated=machine.torque_rule == "peak")
-        if machine.torque_rule == "thermal" and rms > axis.motor.rated_torque:
+        problems |= excesses(axis, demand, within_rated=machine.torque_rule == "peak")
+        rated = at_the_load(axis).motor.rated_torque
+        if machine.torque_rule == "thermal" and rms > rated:
             problems[axis.name, "heat"] = (
                 f"{axis.name}: RMS torque {rms:.5g} N·m is above the rated "
-                f"{axis.motor.rated_torque:g} N·m; the peak is {_when(demand.torque.phase)}"
+                f"{rated:g} N·m; the peak is {when(demand.torque.phase)}"
             )
     return problems | {(name, "cut-out"): text for name, text in cut_out_problems(machine, recipe)}
 
 
 def describe(error: CycleError) -> str:
     who = error.joint if isinstance(error, PathError) else "the cycle fails"
-    return f"{who} {_when(error.phase)}: {error}"
-
-
-def _when(phase: int) -> str:
-    return f"in phase {phase} ({PHASE_NAMES[phase]})" if phase else "while the belt starts"
+    return f"{who} {when(error.phase)}: {error}"
 
 
 def _belt_demand(machine: Machine, recipe: Recipe) -> Demand:
@@ -129,39 +139,34 @@ def _extended_strokes(
     )
 
 
-def _figures(axis: Axis, demand: Demand, rms: float) -> AxisFigures:
-    return AxisFigures(
+def _figures(machine: Machine, axis: Axis, demand: Demand, rms: float) -> AxisFigures:
+    motor = at_the_load(axis).motor
+    figures = AxisFigures(
         name=axis.name,
         peak_torque=demand.torque.value,
         peak_phase=demand.torque.phase,
         rms_torque=rms,
-        rated_torque=axis.motor.rated_torque,
-        max_torque=axis.motor.max_torque,
+        rated_torque=motor.rated_torque,
+        max_torque=motor.max_torque,
         peak_speed=demand.speed.value,
         peak_power=demand.power.value,
+        motor_speed=demand.speed.value * axis.drive.gear_ratio,
+        rms_torque_used=rms / motor.rated_torque,
+        power_used=demand.power.value / motor.rated_power,
     )
+    return _with_shares(figures, axis, demand, within_rated=machine.torque_rule == "peak")
 
 
-def _excesses(
-    axis: Axis, demand: Demand, within_rated: bool
-) -> Iterator[tuple[tuple[str, str], str]]:
-    """Yield a key and a message for each peak of torque, speed or power above its limit.
-
-    With `within_rated`, the torque limit is the rated torque instead of the maximum torque. The
-    drive's torque limit applies if it is lower.
-    """
-    motor = axis.motor
-    torque = (motor.rated_torque, "rated") if within_rated else (motor.max_torque, "maximum")
-    if axis.drive.torque_limit < torque[0]:
-        torque = (axis.drive.torque_limit, "drive's limit of")
-    for quantity, peak, (limit, rating), scale, unit in (
-        ("torque", demand.torque, torque, 1.0, "N·m"),
-        ("speed", demand.speed, (motor.max_speed, "maximum"), _RPM * axis.drive.gear_ratio, "rpm"),
-        ("power", demand.power, (motor.rated_power, "rated"), 1.0, "W"),
-    ):
-        if not peak.value <= limit:
-            yield (
-                (axis.name, quantity),
-                f"{axis.name}: peak {quantity} {peak.value * scale:.5g} {unit} "
-                f"{_when(peak.phase)} is above the {rating} {limit * scale:g} {unit}",
-            )
+def _with_shares(
+    figures: AxisFigures, axis: Axis, demand: Demand, within_rated: bool
+) -> AxisFigures:
+    """Raise the shares of the limits on torque and speed to what `demand` uses, if that is more."""
+    used = {each.name: each.peak.value / each.most for each in limits(axis, demand, within_rated)}
+    highest = max(figures.highest_torque, demand.torque.value)
+    return replace(
+        figures,
+        torque_used=max(figures.torque_used, used["torque"]),
+        speed_used=max(figures.speed_used, used["speed"]),
+        gearbox_used=axis.gearbox_torque and highest / axis.gearbox_torque,
+        highest_torque=highest,
+    )

@@ -28,6 +28,7 @@ _QUANTITY_UNITS = {
     "nominal_ml": ("nominal", 1e6),
     "density_g_ml": ("density", 1e-3),
 }
+SI_FIELDS = _UNITS | _QUANTITY_UNITS | {"dose_s": ("dose_time", 1.0), "height_mm": ("height", 1e3)}
 MIN_BOTTLES_PER_MIN = 0.1
 # Without `dose_s`, the cycle keeps time for a nozzle that is this much slower than the recipe says.
 _SLOW_NOZZLE = 1.08
@@ -161,11 +162,11 @@ def recipe_table(recipe: Recipe) -> dict[str, Any]:
     and one that wrote it back with another `fill_ml` would keep a time that no longer fits.
     """
     table: dict[str, Any] = {"version": 1, "nozzles": recipe.nozzles}
-    units = _UNITS | {"dose_s": ("dose_time", 1.0)} | (_QUANTITY_UNITS if recipe.fill else {})
+    units = _UNITS | {"dose_s": SI_FIELDS["dose_s"]} | (_QUANTITY_UNITS if recipe.fill else {})
     if recipe.fill and recipe.dose_time == _dose_time_for(recipe.fill, recipe.flow):
         del units["dose_s"]
     if recipe.height:
-        units["height_mm"] = ("height", 1e3)
+        units["height_mm"] = SI_FIELDS["height_mm"]
     for key, (field, scale) in units.items():
         # Rounding to 12 digits removes the floating-point error of the unit conversion.
         value = float(f"{getattr(recipe, field) * scale:.12g}")

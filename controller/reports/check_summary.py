@@ -1,9 +1,9 @@
 """The result of `check` in the files' units, for scripts and for the terminal."""
 
-from math import degrees
+from math import degrees, tau
 from typing import Any
 
-from controller.check import check, fastest_rate
+from controller.check import AxisFigures, check, fastest_rate
 from controller.check.blind_spots import blind_spots
 from controller.check.error_budget import error_budget
 from controller.check.installation import limitations, sensor_timing_error
@@ -25,6 +25,16 @@ AXIS_COLUMNS = {
     "max_torque_nm": "max, N·m",
     "peak_speed_deg_s": "speed, °/s",
     "peak_power_w": "power, W",
+}
+USE_COLUMNS = {
+    "name": "axis",
+    "motor_speed_rpm": "motor, rpm",
+    "inertia_ratio": "load/rotor",
+    "torque_used_percent": "torque, %",
+    "rms_torque_used_percent": "RMS, %",
+    "speed_used_percent": "speed, %",
+    "power_used_percent": "power, %",
+    "gearbox_used_percent": "gearbox, %",
 }
 
 
@@ -48,22 +58,31 @@ def summarise(machine: Machine, recipe: Recipe) -> Summary:
         "strike_moment_nm": moment,
         "bus_load": bus_loads(machine),
         "gateway": gateway_summary(machine),
-        "axes": [
-            {
-                "name": axis.name,
-                "peak_torque_nm": axis.peak_torque,
-                "peak_phase": axis.peak_phase or None,
-                "rms_torque_nm": axis.rms_torque,
-                "rated_torque_nm": axis.rated_torque,
-                "max_torque_nm": axis.max_torque,
-                "peak_speed_deg_s": degrees(axis.peak_speed),
-                "peak_power_w": axis.peak_power,
-            }
-            for axis in result.axes
-        ],
+        "axes": [axis_summary(axis) for axis in result.axes],
         "problems": list(result.problems),
         "limitations": list(limitations(machine)),
     } | _accuracy(machine, recipe)
+
+
+def axis_summary(axis: AxisFigures) -> Summary:
+    return {
+        "name": axis.name,
+        "peak_torque_nm": axis.peak_torque,
+        "peak_phase": axis.peak_phase or None,
+        "rms_torque_nm": axis.rms_torque,
+        "rated_torque_nm": axis.rated_torque,
+        "max_torque_nm": axis.max_torque,
+        "peak_speed_deg_s": degrees(axis.peak_speed),
+        "peak_power_w": axis.peak_power,
+        "highest_torque_nm": axis.highest_torque,
+        "motor_speed_rpm": axis.motor_speed * 60 / tau,
+        "inertia_ratio": axis.inertia_ratio,
+        "torque_used_percent": axis.torque_used * 100,
+        "rms_torque_used_percent": axis.rms_torque_used * 100,
+        "speed_used_percent": axis.speed_used * 100,
+        "power_used_percent": axis.power_used * 100,
+        "gearbox_used_percent": axis.gearbox_used and axis.gearbox_used * 100,
+    }
 
 
 def _accuracy(machine: Machine, recipe: Recipe) -> Summary:
@@ -114,6 +133,21 @@ def axis_rows(summary: Summary) -> list[list[str]]:
     return [[cell(key, axis[key]) for key in AXIS_COLUMNS] for axis in summary["axes"]]
 
 
+def use_rows(summary: Summary) -> list[list[str]]:
+    """Return the rows under `USE_COLUMNS`."""
+    name, *figures = USE_COLUMNS
+    return [
+        [axis[name], *("-" if axis[key] is None else f"{axis[key]:.1f}" for key in figures)]
+        for axis in summary["axes"]
+    ]
+
+
+def table_lines(columns: dict[str, str], rows: list[list[str]]) -> list[str]:
+    table = [list(columns.values()), *rows] if rows else []
+    width = max((len(row[0]) for row in table), default=0)
+    return [name.ljust(width) + "".join(f"{cell:>12}" for cell in cells) for name, *cells in table]
+
+
 def fact_rows(summary: Summary) -> list[list[str]]:
     fastest = summary["fastest_bottles_per_min"]
     loads = summary["bus_load"].items()
@@ -139,12 +173,11 @@ def fact_rows(summary: Summary) -> list[list[str]]:
 
 
 def summary_text(summary: Summary) -> str:
-    table = [list(AXIS_COLUMNS.values()), *axis_rows(summary)] if summary["axes"] else []
-    width = max((len(row[0]) for row in table), default=0)
     budget = [BUDGET_COLUMNS, *budget_rows(summary)] if summary["error_budget"] else []
     blocks = (
         [headline(summary), *(f"  - {problem}" for problem in summary["problems"])],
-        [name.ljust(width) + "".join(f"{cell:>12}" for cell in cells) for name, *cells in table],
+        table_lines(AXIS_COLUMNS, axis_rows(summary)),
+        table_lines(USE_COLUMNS, use_rows(summary)),
         [f"{name:<16}{value}" for name, value in fact_rows(summary)],
         [f"{name:<20}{size:>8}" for name, size in budget],
         [f"note: {note}" for note in (*summary["limitations"], *summary["blind_spots"])],

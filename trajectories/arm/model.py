@@ -48,3 +48,5 @@ class Arm:
     # m by which the real wrist is above the height that a recipe gives it. A calibration sets this
     # to the head's extra length, so that the needle tips keep their heights.
     wrist_lift: float = 0.0
+    # m from the tips to the part of the head that is too wide for a neck. None: to the wrist.
+    needle_length: float | None = None

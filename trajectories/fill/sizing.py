@@ -1,7 +1,7 @@
 """What a cycle asks of the arm's motors: peaks of torque, speed and power, and RMS torque."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from math import sqrt
 from typing import NamedTuple
@@ -14,6 +14,7 @@ from trajectories.spline import State
 
 # Even a short phase gets this many samples, so that no peak is missed between two of them.
 STEPS = 192
+_LEAST_ROTOR = 1e-12  # kg·m²
 _LAGGING_STEPS = 16  # The number of steps in each phase, and also along the belt.
 
 
@@ -102,6 +103,21 @@ def joint_demand(samples: Sequence[Sample], joint: int) -> Demand:
     speeds = [abs(sample.qd[joint]) for sample in samples]
     powers = [torque * speed for torque, speed in zip(torques, speeds, strict=True)]
     return Demand(peak(torques), peak(speeds), peak(powers))
+
+
+def inertia_ratios(arm: Arm, samples: Sequence[Sample]) -> list[float | None]:
+    """Return each joint's highest load inertia over that of its rotor, as the joint feels them.
+
+    The other joints are held still. The ratio is None for a rotor whose inertia is not given.
+    """
+    j1, j2, j3 = (replace(joint, rotor_inertia=0.0, geared_inertia=0.0) for joint in arm.joints)
+    torque, still = Dynamics(replace(arm, joints=(j1, j2, j3))).rigid_torque, (0.0, 0.0, 0.0)
+    ratios: list[float | None] = []
+    for n, unit in enumerate(((1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0))):
+        load = max(torque(s.q, still, unit)[n] - torque(s.q, still, still)[n] for s in samples)
+        rotor = arm.joints[n].rotor_inertia + arm.joints[n].geared_inertia
+        ratios.append(load / rotor if rotor > _LEAST_ROTOR else None)
+    return ratios
 
 
 def rms_torque(samples: Sequence[Sample], joint: int) -> float:

@@ -34,6 +34,9 @@ class ArmTable(FileModel):
     """Hoses and product, as a point mass at the head's centre of mass."""
     max_jerk_m_s3: float = Field(100, ge=0.01, le=1e6)
     """Of the wrist in the cycle, along x and along y. More shakes the frame and the needles."""
+    needle_length_mm: float | None = Field(None, ge=5, le=5000)
+    """From the tips up to the part of the head that must stay above the rims. Without it, only
+    the wrist is kept above them."""
     upper: LinkTable
     """The link from joint 1 to joint 2."""
     fore: LinkTable
@@ -49,4 +52,5 @@ class ArmTable(FileModel):
             elbow=1 if self.elbow == "positive" else -1,
             singular_margin=radians(self.singular_margin_deg),
             max_jerk=self.max_jerk_m_s3,
+            needle_length=self.needle_length_mm and self.needle_length_mm / 1e3,
         )
