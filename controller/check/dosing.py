@@ -2,12 +2,21 @@
 
 from collections.abc import Iterator
 from math import ceil
+from typing import NamedTuple
 
 from controller.machine import Machine
 from trajectories.fill.cycle import Cycle
 from trajectories.fill.recipe import Recipe
 
 _WEIGHT_TIME = 0.3  # s that a weight may take from the checkweigher to the controller
+
+
+class Station(NamedTuple):
+    name: str
+    key: str
+    x: float
+    least_x: float
+    before: str  # what must have finished with a bottle before it gets here
 
 
 def dosing_problems(machine: Machine, recipe: Recipe) -> Iterator[str]:
@@ -49,22 +58,24 @@ def _weighs(machine: Machine, recipe: Recipe) -> bool:
     return machine.dosing.checkweigher_x is not None and recipe.fill > 0.0
 
 
-def station_problems(machine: Machine, cycle: Cycle) -> Iterator[str]:
+def stations(machine: Machine, cycle: Cycle) -> Iterator[Station]:
+    """Yield each station downstream that this recipe uses, with the least x that it may have."""
     (least, least_ejector), before = nearest_stations(machine, cycle), "the head"
     x = machine.dosing.checkweigher_x
     if x is not None and _weighs(machine, cycle.recipe):
-        if x < least:
-            yield _too_near("checkweigher", x, before, "dosing.checkweigher_x_mm", least)
+        yield Station("checkweigher", "dosing.checkweigher_x_mm", x, least, before)
         least_ejector, before = least_ejector + max(x - least, 0.0), "the checkweigher"
-    if machine.ejector is not None and machine.ejector.x < least_ejector:
-        yield _too_near("ejector", machine.ejector.x, before, "ejector.x_mm", least_ejector)
+    if machine.ejector is not None:
+        yield Station("ejector", "ejector.x_mm", machine.ejector.x, least_ejector, before)
 
 
-def _too_near(station: str, x: float, before: str, key: str, least: float) -> str:
-    return (
-        f"{station}: at {x * 1e3:g} mm a bottle reaches it before {before} has finished with that "
-        f"bottle. Move it downstream, to {key} = {ceil(least * 1e3)} or more"
-    )
+def station_problems(machine: Machine, cycle: Cycle) -> Iterator[str]:
+    for name, key, x, least, before in stations(machine, cycle):
+        if x < least:
+            yield (
+                f"{name}: at {x * 1e3:g} mm a bottle reaches it before {before} has finished with "
+                f"that bottle. Move it downstream, to {key} = {ceil(least * 1e3)} or more"
+            )
 
 
 def dosing_blind_spots(machine: Machine, recipe: Recipe) -> Iterator[str]:

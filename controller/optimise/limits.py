@@ -7,8 +7,10 @@ from math import ceil
 
 import numpy as np
 
+from controller.check.dosing import stations
 from controller.check.installation import latest_sensor_x
 from controller.check.motors import line_problems
+from controller.check.ratings import at_the_load
 from controller.core.axes.load import SATURATED
 from controller.machine import BELT, Axis, Machine
 from trajectories.fill.cycle import Cycle
@@ -19,7 +21,7 @@ from trajectories.fill.recipe import Recipe
 TENTHS = 600  # One bottle per second is this many rate steps of 0.1 bottles per minute.
 LINE = "the belt and the feeds"
 SENSOR = "bottle sensor position"
-_SENSOR_RESERVE = 0.003  # m: room for the search's tolerance and for rounding
+_PLACE_RESERVE = 0.003  # m: room for the search's tolerance and for rounding
 
 
 def derate(machine: Machine, margin: float) -> Machine:
@@ -36,7 +38,8 @@ def derate(machine: Machine, margin: float) -> Machine:
         )
         # The core treats a torque above this fraction of the drive's limit as an overload.
         limit = axis.drive.torque_limit * SATURATED * left
-        return replace(axis, motor=motor, drive=replace(axis.drive, torque_limit=limit))
+        drive, gearbox = replace(axis.drive, torque_limit=limit), axis.gearbox_torque
+        return replace(axis, motor=motor, drive=drive, gearbox_torque=gearbox and gearbox * left)
 
     return replace(
         machine,
@@ -47,12 +50,11 @@ def derate(machine: Machine, margin: float) -> Machine:
 
 def arm_limits(machine: Machine) -> Limits:
     joints = []
-    for axis in machine.axes[:BELT]:
+    for axis in map(at_the_load, machine.axes[:BELT]):
         motor, brief = axis.motor, axis.drive.torque_limit
         torque = min(motor.rated_torque, brief) if machine.torque_rule == "peak" else brief
-        joints.append(
-            JointLimits(torque, motor.rated_torque, brief, motor.max_speed, motor.rated_power)
-        )
+        speed, power, gearbox = motor.max_speed, motor.rated_power, axis.gearbox_torque
+        joints.append(JointLimits(torque, motor.rated_torque, brief, speed, power, gearbox))
     tracking = machine.tracking
     return Limits(
         machine.arm, tuple(joints), tracking.overspeed, tracking.rollback, machine.loop.period
@@ -73,12 +75,21 @@ def line_limit(machine: Machine, recipe: Recipe) -> tuple[int, str]:
     return most, next(iter(problems(most + 1)), "")
 
 
-def problem(machine: Machine, recipe: Recipe, most_tenths: int, keep_height: bool) -> Problem:
+def problem(
+    machine: Machine, recipe: Recipe, most_tenths: int | None, keep_height: bool
+) -> Problem:
+    """`most_tenths` is the highest rate. With None, the rate is held at the recipe's."""
+
     def other_loads(cycle: Cycle) -> Iterator[Load]:
-        excess = machine.belt.sensor_x + _SENSOR_RESERVE - latest_sensor_x(machine, cycle)
+        excess = machine.belt.sensor_x + _PLACE_RESERVE - latest_sensor_x(machine, cycle)
         # The excess is in metres, because a position has no limit to divide by.
         yield Load(SENSOR, "", np.array([1.0 + excess]))
-        # Set the limit half a step higher, so that rounding the rate down gives `most_tenths`.
-        yield Load(LINE, "", np.array([cycle.recipe.rate * TENTHS / (most_tenths + 0.5)]))
+        for station in stations(machine, cycle):
+            excess = station.least_x + _PLACE_RESERVE - station.x
+            yield Load(f"{station.name} position", "", np.array([1.0 + excess]))
+        if most_tenths is not None:
+            # Set the limit half a step higher, so that rounding the rate down gives `most_tenths`.
+            yield Load(LINE, "", np.array([cycle.recipe.rate * TENTHS / (most_tenths + 0.5)]))
 
-    return Problem(recipe, arm_limits(machine), other_loads, keep_height)
+    rate = recipe.rate if most_tenths is None else None
+    return Problem(recipe, arm_limits(machine), other_loads, keep_height, rate)

@@ -33,6 +33,7 @@ class JointLimits:
     brief_torque: float  # N·m, allowed while the belt is not at the recipe's speed
     speed: float  # rad/s
     power: float  # W
+    gearbox: float | None = None  # N·m at any moment, if the gearbox has a rating
 
 
 @dataclass(frozen=True, slots=True)
@@ -103,6 +104,9 @@ class LoadMeter:
             yield Load(f"{name} RMS torque", "", np.sqrt(heat[[index]]) / joint.rms_torque)
             yield Load(f"{name} power", "", torque * speed / joint.power)
             yield Load(f"{name} speed", "", speed / joint.speed)
+            if joint.gearbox is not None:
+                torques = [each.torque[:, index] for each in (motion, late, stop, fast, slow)]
+                yield Load(f"{name} gearbox", "", np.concatenate(torques) / joint.gearbox)
         yield from self._poses(motion, "")
         yield from self._off_speed(fast, "a stroke at overspeed")
         yield from self._off_speed(slow, "a stroke over a slow belt")
@@ -154,8 +158,8 @@ def reach_range(arm: Arm, margin: float) -> tuple[float, float]:
 
 
 def is_pose(limit: str) -> bool:
-    """Whether a load's limit is on where the arm is, and not on how it moves."""
-    return limit == "reach" or limit.endswith(" travel")
+    """Whether a load's limit is on where something is, and not on how the arm moves."""
+    return limit == "reach" or limit.endswith((" travel", " position"))
 
 
 def worst(loads: Iterable[Load]) -> list[tuple[str, str, float]]:

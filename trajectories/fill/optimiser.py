@@ -1,14 +1,14 @@
-"""The shortest cycle within the arm's limits, by SLSQP from several seeded starting points."""
+"""The shortest cycle within the arm's limits, or the gentlest at a given rate, by SLSQP."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from math import exp, log, sqrt
+from math import exp, inf, log, sqrt
 
 import numpy as np
 from scipy.optimize import lsq_linear, minimize
 
 from trajectories.fill.cycle import MIN_WAIT, RIM_MARGIN, WAIT_SHARE, Cycle
-from trajectories.fill.loads import Array, Limits, Load, LoadMeter, reach_range
+from trajectories.fill.loads import Array, Limits, Load, LoadMeter, is_pose, reach_range
 from trajectories.fill.recipe import PhaseShares, Recipe
 
 STEPS = 8  # samples in each phase while searching
@@ -22,10 +22,24 @@ _LEAST_SHARE = 0.02
 _EDGE_TICKS = 4
 _ACTIVE = 0.995  # A limit counts as active when more than this fraction of it is used.
 _DRAWS = 40  # random cycles, of which the least overloaded becomes a starting point
+_SHAPE = 10  # the number of variables that describe the cycle
+# Doubling a gear ratio must gain about 0.1 %. This settles a ratio that no limit depends on.
+_GEAR_COST = 0.0015
+# The logarithm of the least ratio. At exactly 1 there may be no gearbox, so the limits would jump.
+_LEAST_GEAR = 1e-3
 
 
 class OutOfTimeError(Exception):
     """Raised by a `tick` callback to end the search. What was found so far is kept."""
+
+
+@dataclass(frozen=True, slots=True)
+class Gearing:
+    """Lets the search choose each joint's gear ratio."""
+
+    limits: Callable[[Sequence[float]], Limits]  # It gives the arm's limits with these ratios.
+    first_guess: Sequence[float]
+    highest: float
 
 
 @dataclass(frozen=True, slots=True)
@@ -34,6 +48,8 @@ class Problem:
     limits: Limits
     other_loads: Callable[[Cycle], Iterator[Load]]  # It gives the loads that are not on the arm.
     keep_height: bool = False
+    rate: float | None = None  # If it is given, the search makes the highest load least instead.
+    gearing: Gearing | None = None
 
 
 class Search:
@@ -43,6 +59,9 @@ class Search:
     time. The next four are shares: phase 1 of the dive, phase 5 of the lift, the cruise of the
     return, and phase 6 of the return's two ramps. The last two are the start's x and y, divided by
     the arm's reach.
+
+    With free gearing, the logarithms of the three ratios follow. With a given rate, the three times
+    are scaled to fill the cycle, and a last variable is the level that every load must stay below.
     """
 
     def __init__(self, problem: Problem, tick: Callable[[], None] = lambda: None) -> None:
@@ -69,15 +88,26 @@ class Search:
                 (0.1, 0.9),
                 (-1.0, 1.0),
                 (height, height) if problem.keep_height else heights,
+                *([(_LEAST_GEAR, log(problem.gearing.highest))] * 3 if problem.gearing else []),
+                *([(0.0, inf)] if problem.rate else []),
             ]
         )
-        self.best: Recipe | None = None  # the fastest so far that is within the limits
+        self.best: Recipe | None = None  # the best so far that is within the limits
+        self._best_cost = inf
         self._best_point = self._bounds[:, 0]
         self.nearest: tuple[float, Recipe] = (np.inf, recipe)  # the least overloaded, and its load
+        self.nearest_ratios: list[float] = []
 
-    def loads(self, recipe: Recipe, steps: int = STEPS) -> list[Load]:
-        cycle = Cycle(recipe)
-        return [*self._meter.loads(cycle, steps), *self._problem.other_loads(cycle)]
+    @property
+    def best_ratios(self) -> list[float]:
+        """The gear ratios that go with `best`, if the gearing is free."""
+        return _ratios(self._best_point)
+
+    def loads(self, recipe: Recipe, steps: int = STEPS, ratios: Sequence[float] = ()) -> list[Load]:
+        """Return the loads with these gear ratios, or else with those that the arm has."""
+        cycle, gearing = Cycle(recipe), self._problem.gearing
+        meter = LoadMeter(gearing.limits(ratios)) if gearing and ratios else self._meter
+        return [*meter.loads(cycle, steps), *self._problem.other_loads(cycle)]
 
     def descend_from_recipe(self) -> None:
         recipe = self._problem.recipe
@@ -85,7 +115,8 @@ class Search:
         self._descend(self._guess(0.0, *place))
 
     def descend_from_random(self, rng: np.random.Generator) -> None:
-        places = rng.uniform(self._bounds[-2:, 0], self._bounds[-2:, 1], (_DRAWS, 2))
+        lower, upper = self._bounds[_SHAPE - 2 : _SHAPE].T
+        places = rng.uniform(lower, upper, (_DRAWS, 2))
         draws = [self._guess(rng.normal(0.0, 0.4), x, y) for x, y in places]
         self._descend(max(draws, key=lambda point: self._slack(point).min()))
 
@@ -93,6 +124,7 @@ class Search:
         """Return, for each active limit, the percent of rate gained by raising it one percent.
 
         These are the Lagrange multipliers at `best`, found from the gradients of the active limits.
+        They are only for a search in which the rate is free and the gearing is not.
         """
         point = self._best_point
         loads = self.loads(self._recipe(point))
@@ -121,14 +153,16 @@ class Search:
         recipe = self._problem.recipe
         dive = log(3.0 * sqrt(recipe.dive)) + slowness  # about 0.7 m/s²
         back = log(3.0 * sqrt(min(self._reach, recipe.nozzles * recipe.pitch / 2))) + slowness
-        lower, upper = self._bounds.T
-        return np.array(
-            np.clip([dive, dive, back, dive - 2.5, 0.5, 0.5, 0.2, 0.5, x, y], lower, upper)
-        )
+        point = [dive, dive, back, dive - 2.5, 0.5, 0.5, 0.2, 0.5, x, y]
+        if gearing := self._problem.gearing:
+            point += map(log, gearing.first_guess)
+        if self._problem.rate:
+            point.append(1.0)
+        return np.array(np.clip(point, *self._bounds.T))
 
     def _descend(self, point: Array) -> None:
         minimize(
-            lambda point: log(self._recipe(point).cycle_time),
+            self._cost,
             point,
             method="SLSQP",
             bounds=self._bounds,
@@ -136,21 +170,37 @@ class Search:
             options={"maxiter": _ITERATIONS, "ftol": 1e-5, "eps": 1e-6},
         )
 
+    def _cost(self, point: Array) -> float:
+        cost = float(point[-1]) if self._problem.rate else log(self._recipe(point).cycle_time)
+        if self._problem.gearing:
+            cost += _GEAR_COST * float(point[_SHAPE : _SHAPE + 3].sum())
+        return cost
+
     def _slack(self, point: Array) -> Array:
         """Return the unused fraction of each limit at `point`, and update `best` and `nearest`."""
         self._tick()
         recipe = self._recipe(point)
-        used = np.concatenate([load.used for load in self.loads(recipe)])
+        loads = self.loads(recipe, ratios=_ratios(point))
+        used = np.concatenate([load.used for load in loads])
+        allowed = np.ones_like(used)
+        if self._problem.rate:
+            # A position needs no margin, so only the other loads are held below the level.
+            moves = np.concatenate(
+                [np.full(each.used.size, not is_pose(each.limit)) for each in loads]
+            )
+            allowed[moves] = point[-1]
+            point = np.append(point[:-1], used[moves].max())
         highest = float(used.max())
         if highest < self.nearest[0]:
-            self.nearest = (highest, recipe)
-        if highest <= 1.0 + _TOLERANCE and (self.best is None or recipe.rate > self.best.rate):
-            self.best, self._best_point = recipe, point.copy()
-        return 1.0 - used
+            self.nearest, self.nearest_ratios = (highest, recipe), _ratios(point)
+        if highest <= 1.0 + _TOLERANCE and (cost := self._cost(point)) < self._best_cost:
+            self.best, self._best_point, self._best_cost = recipe, point.copy(), cost
+        return allowed - used
 
     def _recipe(self, point: Array) -> Recipe:
         recipe = self._problem.recipe
-        *logs, catch_up, brake, cruise, accelerate, x, y = np.clip(point, *self._bounds.T).tolist()
+        shape = np.clip(point, *self._bounds.T)[:_SHAPE].tolist()
+        *logs, catch_up, brake, cruise, accelerate, x, y = shape
         dive, lift, back, edge = map(exp, logs)
         ramps = back * (1.0 - cruise)
         shares = PhaseShares(
@@ -158,11 +208,17 @@ class Search:
             *(ramps * accelerate, back * cruise, ramps * (1.0 - accelerate)),
         )
         busy = dive + lift + back + recipe.settle_time + recipe.dose_time + recipe.drip_time
+        rate = recipe.nozzles / max(busy / (1.0 - WAIT_SHARE), busy + MIN_WAIT)
         return replace(
             recipe,
-            rate=recipe.nozzles / max(busy / (1.0 - WAIT_SHARE), busy + MIN_WAIT),
+            rate=self._problem.rate or rate,
             shares=shares,
             edge_time=edge,
             start_x=x * self._reach,
             start_y=recipe.start_y if self._problem.keep_height else y * self._reach,
         )
+
+
+def _ratios(point: Array) -> list[float]:
+    """Return the point's three gear ratios, or an empty list if it has none."""
+    return np.exp(point[_SHAPE : _SHAPE + 3]).tolist() if point.size >= _SHAPE + 3 else []

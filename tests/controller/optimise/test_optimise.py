@@ -11,7 +11,7 @@ from controller.config import load_machine, load_recipe
 from controller.config.files import write_recipe
 from controller.core.messages import Action
 from controller.core.state.packml import State
-from controller.optimise import NoCycleError, fastest, optimise
+from controller.optimise import NoCycleError, fastest, optimise, searching
 from hil_sim.lockstep import Lockstep
 from hil_sim.scenario.file import Scenario, make_setup
 from trajectories.fill import optimiser
@@ -105,7 +105,7 @@ def test_a_slow_host_ends_on_time(machine, recipe, monkeypatch):
 
     def progress(fraction):
         told.append(fraction)
-        monkeypatch.setattr(fastest.time, "monotonic", lambda: float("inf"))
+        monkeypatch.setattr(searching.time, "monotonic", lambda: float("inf"))
 
     found = optimise(machine, recipe, progress=progress)
     assert told == [1 / 7, 1.0]
