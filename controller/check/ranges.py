@@ -21,7 +21,11 @@ from controller.config.sections.wiring import PinTable
 from controller.gateway import Gateway
 from trajectories.arm.model import Arm, Joint, Link
 from trajectories.fill.recipe import PhaseShares, Recipe
+from trajectories.linkages.cam_pusher import CamPusher
 from trajectories.linkages.dynamics import LoadedLinkage
+from trajectories.linkages.four_bar import FourBar, RackPusher
+from trajectories.linkages.motion_laws import Segment
+from trajectories.linkages.six_bar import SixBar
 from trajectories.motor import Motor
 
 Range = tuple[float, float]  # Both ends are allowed.
@@ -47,6 +51,10 @@ def _recipe() -> dict[str, Range]:
     for key, (field, per_si_unit) in SI_FIELDS.items():
         ranges |= _keys(RecipeFile, 1 / per_si_unit, **{field: key})
     return ranges
+
+
+def _lengths(*fields: str) -> dict[str, Range]:
+    return dict.fromkeys(fields, (_TINY, 20.0))
 
 
 # In these fields of a `Recipe`, 0 means that the value is not given.
@@ -94,6 +102,12 @@ RANGES: dict[type, dict[str, Range]] = {
     | _keys(FeedTable, viscous_friction="viscous_friction_nm_s_rad")
     | _keys(FeedTable, coulomb_friction="coulomb_friction_nm")
     | _keys(FeedTable, _MILLI, reach="reach_mm"),
+    FourBar: _lengths("crank", "coupler", "rocker", "ground"),
+    RackPusher: _lengths("crank", "coupler", "rocker", "ground", "sector"),
+    SixBar: _lengths("crank", "coupler", "follower", "ground", "arm", "rod"),
+    CamPusher: _lengths("crank", "rod", "follower", "pitch_radius", "roller", "lever", "link")
+    | _lengths("bell_in", "bell_out", "hanger", "beam", "pusher"),
+    Segment: {"end": (-tau, 2 * tau)},
     m.Tracking: _keys(TrackingTable, tau, bandwidth="bandwidth_hz")
     | _keys(TrackingTable, _MILLI, sync_window="sync_window_mm", rollback="rollback_mm")
     | _keys(TrackingTable, _MILLI, most_slip="most_slip_mm")

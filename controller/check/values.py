@@ -1,7 +1,7 @@
 """Refuses a `Machine` or a `Recipe` that no file could give, as a script may build one."""
 
 from collections.abc import Iterator
-from dataclasses import is_dataclass
+from dataclasses import fields, is_dataclass
 from fractions import Fraction
 from functools import cache
 from itertools import pairwise
@@ -15,19 +15,19 @@ import numpy as np
 from controller.check.ranges import OPTIONAL_IN_RECIPE, RANGES, Range
 from controller.config.errors import shorten
 from controller.description import Description
-from controller.machine import FIRST_FEED, HEARTBEATS_PER_WATCHDOG, Feed, Machine
+from controller.machine import FIRST_FEED, HEARTBEATS_PER_WATCHDOG, Drive, Feed, IoModule, Machine
 from trajectories.fill.recipe import Recipe
 from trajectories.linkages.dynamics import crank_table
 from trajectories.linkages.mechanism import Mechanism
 
 _ROUNDING = 1e-9  # A value at the end of its range may pass it by this share in a change of units.
-_ANY_SIZE = (-1e6, 1e6)  # for a linkage's dimensions, which are judged by turning its crank
-_NUMBERS: dict[type, tuple[type, str]] = {
+_ANY_SIZE = (-20.0, 20.0)  # for a linkage's offsets and angles, in m and rad
+_SIGNS = ("elbow", "turn", "side")  # A field whose name ends like this is 1 or -1.
+_NUMBERS: dict[type, tuple[Any, str]] = {
     float: (Real, "a number"),
     int: (Integral, "a whole number"),
     Fraction: (Fraction, "a Fraction"),
 }
-_hints = cache(get_type_hints)
 
 
 def value_problems(machine: Machine, recipe: Recipe) -> list[str]:
@@ -62,11 +62,18 @@ def _walk(path: str, value: Any, hint: Any, allowed: Range = _ANY_SIZE) -> Itera
     elif hint in (str, bool, Description):
         if not isinstance(value, bool | np.bool_ if hint is bool else hint):
             yield _refusal(path, value, f"a {hint.__name__}")
-    elif hint is Mechanism or is_dataclass(hint):
-        if is_dataclass(value) if hint is Mechanism else isinstance(value, hint):
-            yield from _fields(path, value, type(value) if hint is Mechanism else hint)
-        else:
-            yield _refusal(path, value, f"a {hint.__name__}")
+    elif hint is Mechanism and is_dataclass(value) and not isinstance(value, type):
+        yield from _fields(path, value, type(value))
+    elif hint is not Mechanism and isinstance(value, hint):
+        yield from _fields(path, value, hint)
+    else:
+        yield _refusal(path, value, f"a {hint.__name__}")
+
+
+@cache
+def _hints(kind: Any) -> dict[str, Any]:
+    hints = get_type_hints(kind)
+    return {field.name: hints[field.name] for field in fields(kind)}
 
 
 def _fields(path: str, owner: object, kind: Any) -> Iterator[str]:
@@ -74,7 +81,9 @@ def _fields(path: str, owner: object, kind: Any) -> Iterator[str]:
     for name, hint in _hints(kind).items():
         value = getattr(owner, name)
         may_be_zero = kind is Recipe and name in OPTIONAL_IN_RECIPE
-        if not (may_be_zero and isinstance(value, Real) and value == 0):
+        if name.endswith(_SIGNS) and isinstance(value, Integral) and value not in (1, -1):
+            yield _refusal(f"{path}.{name}", value, "1 or -1")
+        elif not (may_be_zero and isinstance(value, Real) and value == 0):
             yield from _walk(f"{path}.{name}", value, hint, ranges.get(name, _ANY_SIZE))
 
 
@@ -102,8 +111,6 @@ def _machine_conflicts(machine: Machine) -> Iterator[str]:
     arm, loop, count = machine.arm, machine.loop, FIRST_FEED + len(machine.feeds)
     if len(machine.axes) != count:
         yield f"machine.axes: it must have {count} axes: three joints, the belt, and each feed"
-    if not arm.elbow:
-        yield _refusal("machine.arm.elbow", arm.elbow, "1 or -1")
     for index, joint in enumerate(arm.joints):
         if not 0.0 < joint.upper - joint.lower < tau:
             wanted = f"above lower, {joint.lower:g}, by less than a turn"
@@ -131,10 +138,14 @@ def _why_it_cannot_turn(feed: Feed) -> str:
 
 
 def _address_conflicts(machine: Machine) -> Iterator[str]:
-    places = {f"axes[{n}].drive": axis.drive for n, axis in enumerate(machine.axes)}
-    modules = {f"modules[{n}]": module for n, module in enumerate(machine.modules)}
+    if machine.gateway:
+        return
+    nodes: list[tuple[str, Drive | IoModule]] = [
+        *((f"axes[{n}].drive", axis.drive) for n, axis in enumerate(machine.axes)),
+        *((f"modules[{n}]", module) for n, module in enumerate(machine.modules)),
+    ]
     ports, taken = {port.name for port in machine.ports}, set()
-    for path, node in () if machine.gateway else (*places.items(), *modules.items()):
+    for path, node in nodes:
         if node.port not in ports:
             yield _refusal(f"machine.{path}.port", node.port, "the name of one of machine.ports")
         if not node.node_id or (node.port, node.node_id) in taken:

@@ -94,12 +94,11 @@ def _finish(
         recipe = as_written(search.best, tenths / TENTHS, search.keeps_height)
         loads = worst(search.loads(recipe, FINE_STEPS))
         # Position limits have their own reserve, and a lower rate would not help with them.
-        if all(used <= 1.0 or is_pose(limit) for limit, _, used in loads):
+        within = all(used <= 1.0 or is_pose(limit) for limit, _, used in loads)
+        if within and passes(machine, recipe):
             break
         tenths -= 2**trim
     else:
-        return None
-    if not passes(machine, recipe):
         return None
     if tenths == most_tenths:
         return Optimum(recipe, f"{beyond}, {_DERATED}", (), None, complete)

@@ -63,7 +63,8 @@ def optimise_gearing(
     def second_stage(done: float) -> None:
         progress(_FIRST_STAGE + done * (1.0 - _FIRST_STAGE))
 
-    recipe = replace(recipe, start_x=search.best.start_x)
+    # The cycle that was found is so good a start that fewer random ones are needed.
+    recipe, starts = replace(search.best, start_y=recipe.start_y), starts // 2
     if rate:
         optimum = retime(geared, recipe, rate, keep_height, seed, second_stage, starts)
     else:

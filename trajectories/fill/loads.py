@@ -83,7 +83,8 @@ class LoadMeter:
         """
         limits = self._limits
         steady = SteadyCycle(cycle)
-        motion = self._solve(_corner_points(cycle, steady, steps))
+        # Power peaks inside a ramp, where the torque falls while the speed still rises.
+        motion = self._solve(_corner_points(cycle, steady, steps, ramp_steps=steps // 2))
         late_cycle = SteadyCycle(cycle, late=limits.late)
         late = self._solve(islice(_corner_points(cycle, late_cycle, steps), steps + 3))
         stop = self._solve(_stopping_points(cycle, steady))
@@ -168,17 +169,21 @@ def worst(loads: Iterable[Load]) -> list[tuple[str, str, float]]:
     return sorted(peaks, key=lambda peak: -peak[2])
 
 
-def _corner_points(cycle: Cycle, steady: SteadyCycle, steps: int) -> Iterator[Point]:
+def _corner_points(
+    cycle: Cycle, steady: SteadyCycle, steps: int, ramp_steps: int = 1
+) -> Iterator[Point]:
     """Yield both ends of each phase, and samples of the part where its acceleration is constant.
 
     That part lies between the phase's two acceleration ramps, and is divided into `steps`
-    intervals.
+    intervals. Each ramp is divided into `ramp_steps`.
     """
     for phase, (start, end) in enumerate(pairwise([0.0, *steady.phase_ends]), 1):
         length = end - start - (cycle.wait if phase == 8 else 0.0)
         edge = min(cycle.recipe.edge_time, length / 2)
         level = (start + edge + (length - 2 * edge) * step / steps for step in range(steps + 1))
-        for t in (start, *level, start + length):
+        ramp = [edge * step / ramp_steps for step in range(ramp_steps)]
+        rising, falling = (start + t for t in ramp), (start + length - t for t in reversed(ramp))
+        for t in (*rising, *level, *falling):
             yield Point(phase, t, *steady.sample(t)[1:])
 
 

@@ -1,13 +1,14 @@
 """The shortest cycle within the arm's limits, or the gentlest at a given rate, by SLSQP."""
 
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from math import exp, inf, log, sqrt
 
 import numpy as np
 from scipy.optimize import lsq_linear, minimize
 
-from trajectories.fill.cycle import MIN_WAIT, RIM_MARGIN, WAIT_SHARE, Cycle
+from trajectories.fill.cycle import MIN_WAIT, RIM_MARGIN, WAIT_SHARE, Cycle, CycleError
 from trajectories.fill.loads import Array, Limits, Load, LoadMeter, is_pose, reach_range
 from trajectories.fill.recipe import PhaseShares, Recipe
 
@@ -112,7 +113,12 @@ class Search:
     def descend_from_recipe(self) -> None:
         recipe = self._problem.recipe
         place = (recipe.start_x / self._reach, recipe.start_y / self._reach)
-        self._descend(self._guess(0.0, *place))
+        point = self._guess(0.0, *place)
+        # A recipe with an edge time has been optimised before, so its timing is a good start.
+        with suppress(CycleError):
+            if recipe.shares and recipe.edge_time:
+                point[: _SHAPE - 2] = _timing(Cycle(recipe))
+        self._descend(np.clip(point, *self._bounds.T))
 
     def descend_from_random(self, rng: np.random.Generator) -> None:
         lower, upper = self._bounds[_SHAPE - 2 : _SHAPE].T
@@ -144,7 +150,7 @@ class Search:
         slopes = np.array(
             [measure(point + step) - here for step in np.eye(point.size)[free] * 1e-6]
         )
-        multipliers = lsq_linear(slopes[:, :-1] * 1e6, slopes[:, -1] * 1e6, (0.0, np.inf)).x
+        multipliers = lsq_linear(slopes[:, :-1] * 1e6, slopes[:, -1] * 1e6, (0.0, np.inf), "bvls").x
         return {
             str(name): float(multipliers[names[active] == name].sum()) for name in names[active]
         }
@@ -195,7 +201,7 @@ class Search:
             self.nearest, self.nearest_ratios = (highest, recipe), _ratios(point)
         if highest <= 1.0 + _TOLERANCE and (cost := self._cost(point)) < self._best_cost:
             self.best, self._best_point, self._best_cost = recipe, point.copy(), cost
-        return allowed - used
+        return np.array(allowed - used)
 
     def _recipe(self, point: Array) -> Recipe:
         recipe = self._problem.recipe
@@ -217,6 +223,14 @@ class Search:
             start_x=x * self._reach,
             start_y=recipe.start_y if self._problem.keep_height else y * self._reach,
         )
+
+
+def _timing(cycle: Cycle) -> list[float]:
+    """Return the first eight variables of the point that describes `cycle`."""
+    t1, t2, _, t4, t5, t6, t7, t8 = cycle.durations
+    dive, lift, back = t1 + t2, t4 + t5, t6 + t7 + t8
+    times = map(log, (dive, lift, back, cycle.recipe.edge_time))
+    return [*times, t1 / dive, t5 / lift, t7 / back, t6 / (t6 + t8)]
 
 
 def _ratios(point: Array) -> list[float]:
