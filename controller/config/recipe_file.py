@@ -28,6 +28,7 @@ _QUANTITY_UNITS = {
     "nominal_ml": ("nominal", 1e6),
     "density_g_ml": ("density", 1e-3),
 }
+SI_FIELDS = _UNITS | _QUANTITY_UNITS | {"dose_s": ("dose_time", 1.0), "height_mm": ("height", 1e3)}
 MIN_BOTTLES_PER_MIN = 0.1
 # Without `dose_s`, the cycle keeps time for a nozzle that is this much slower than the recipe says.
 _SLOW_NOZZLE = 1.08
@@ -70,6 +71,8 @@ class RecipeFile(VersionedFile):
     """The neck's outer diameter, which the bottle sensor sees."""
     body_mm: float = Field(ge=2, le=1000)
     """The bottle's diameter."""
+    height_mm: float | None = Field(None, ge=5, le=2000)
+    """The bottle's height. With it, `check` proves that the needles stay clear of the bottom."""
     needle_mm: float = Field(ge=0.2, le=200)
     """The needle's outer diameter."""
     dive_mm: float = Field(ge=4, le=2000)
@@ -145,6 +148,7 @@ class RecipeFile(VersionedFile):
             dose_time=dose_time,
             **quantity,
             name=name,
+            height=(self.height_mm or 0.0) / 1e3,
             nozzles=self.nozzles,
             shares=PhaseShares(**self.shares.model_dump()) if self.shares else None,
             **{field: getattr(self, key) / scale for key, (field, scale) in _UNITS.items()},
@@ -158,9 +162,11 @@ def recipe_table(recipe: Recipe) -> dict[str, Any]:
     and one that wrote it back with another `fill_ml` would keep a time that no longer fits.
     """
     table: dict[str, Any] = {"version": 1, "nozzles": recipe.nozzles}
-    units = _UNITS | {"dose_s": ("dose_time", 1.0)} | (_QUANTITY_UNITS if recipe.fill else {})
+    units = _UNITS | {"dose_s": SI_FIELDS["dose_s"]} | (_QUANTITY_UNITS if recipe.fill else {})
     if recipe.fill and recipe.dose_time == _dose_time_for(recipe.fill, recipe.flow):
         del units["dose_s"]
+    if recipe.height:
+        units["height_mm"] = SI_FIELDS["height_mm"]
     for key, (field, scale) in units.items():
         # Rounding to 12 digits removes the floating-point error of the unit conversion.
         value = float(f"{getattr(recipe, field) * scale:.12g}")
