@@ -9,6 +9,7 @@ from controller.cli import (
     cert,
     check,
     command,
+    design,
     doctor,
     dosing,
     drive,
@@ -33,6 +34,7 @@ from controller.cli.common import new_app, run_app
 
 app = new_app("An open controller for a continuous-motion bottle filler.")
 app.command()(init.init)
+app.command()(design.design)
 app.command()(check.check)
 app.command()(plan.plan)
 app.command()(optimise.optimise)

@@ -25,8 +25,20 @@ _LEGEND_BESIDE = {"loc": "center left", "bbox_to_anchor": (1.0, 0.5), "frameon":
 
 
 def check_page(machine: Machine, recipe: Recipe, summary: Summary) -> str:
+    return page.page(f"Check of {recipe.name}", check_parts(machine, recipe, summary))
+
+
+def drawing_parts(machine: Machine, recipe: Recipe) -> list[str]:
+    return []
+
+
+def check_parts(
+    machine: Machine, recipe: Recipe, summary: Summary, drawn: bool = True
+) -> list[str]:
+    """`drawn` is False for a page that has the machine's drawing elsewhere."""
     parts = [
         page.verdict(summary["ok"], headline(summary), summary["problems"]),
+        *(drawing_parts(machine, recipe) if drawn else ()),
         page.table(fact_rows(summary)),
     ]
     if summary["axes"]:
@@ -36,7 +48,7 @@ def check_page(machine: Machine, recipe: Recipe, summary: Summary) -> str:
     if notes := summary["limitations"] + summary["blind_spots"]:
         rows = [note.split(": ", 1) for note in notes]
         parts += [page.heading("What this machine gives up"), page.table(rows)]
-    return page.page(f"Check of {recipe.name}", [*parts, *_figures(machine, recipe)])
+    return [*parts, *_figures(machine, recipe)]
 
 
 def _figures(machine: Machine, recipe: Recipe) -> Iterator[str]:
