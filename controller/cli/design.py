@@ -114,11 +114,9 @@ def _range_problems(option: str, value: float | None, limits: tuple[float, float
 def _bottle_problems(fill_ml: float, height_mm: float, body_mm: float, neck_mm: float) -> list[str]:
     if neck_mm >= body_mm:
         return [f"--neck-mm {neck_mm:g}: not less than --body-mm {body_mm:g}. Correct one of them"]
-    # A square bottle holds more than a round one of the same width, so only that is the limit.
-    if fill_ml > body_mm**2 * height_mm / 1e3:
-        holds = pi / 4 * body_mm**2 * height_mm / 1e3
+    if fill_ml > (holds := pi / 4 * body_mm**2 * height_mm / 1e3):
         return [
             f"--fill-ml {fill_ml:g}: a round bottle of {body_mm:g} by {height_mm:g} mm holds at "
-            f"most {holds:.4g} ml. Correct the quantity or the dimensions"
+            f"most {holds:.4g} ml. Correct one of them. For a square bottle, give its diagonal"
         ]
     return []

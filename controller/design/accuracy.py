@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from controller.check.error_budget import error_budget
-from controller.core.filling.accuracy import unseen_error
+from controller.core.filling.accuracy import dead_reckoned, unseen_error
 from controller.core.filling.batch import allowed_misfit
 from controller.design.sheet import Sheet, UnfitError, rounded
 from controller.drives.opcua.budget import added_delay
@@ -20,6 +20,10 @@ _TOLERANCES = {
 }
 _STIFFNESS = 600  # N·m/rad for each N·m of rated torque, as a strain wave gear has
 _USABLE_ROOM = 0.9
+# The controller finds a wrong belt scale from the gaps between bottles. The error of one gap that
+# would use up the room in the neck must be at least this share of the bottles' scatter. Below it,
+# the scatter alone raises BeltScaleWrong in more than about one dive of 10,000.
+_LEAST_GAP_ERROR = 0.22
 
 
 def choose_tolerances(sheet: Sheet, recipe: Recipe, calibrated: bool) -> None:
@@ -33,7 +37,7 @@ def choose_tolerances(sheet: Sheet, recipe: Recipe, calibrated: bool) -> None:
 
 
 def check_room(machine: Machine, cycle: Cycle) -> None:
-    """Raise `UnfitError` unless the needles have room, with the gears' flex and the bottles' scatter.
+    """Raise `UnfitError` unless the needles have room, also with flex and the bottles' scatter.
 
     The machine file states no stiffness, because only a calibration can measure it. It is assumed
     here, so that the check still passes after that calibration.
@@ -54,6 +58,13 @@ def check_room(machine: Machine, cycle: Cycle) -> None:
             f"the errors of a needle's place add up to {budget.total * 1e3:.2f} mm, which is over "
             f"{_USABLE_ROOM:.0%} of the {budget.room * 1e3:.2f} mm of room in the neck. The "
             f"largest is {largest}"
+        )
+    way = dead_reckoned(real, cycle)
+    if budget.room * recipe.pitch < _LEAST_GAP_ERROR * real.tolerances.bottle * way:
+        raise UnfitError(
+            f"a bottle travels {way * 1e3:.0f} mm from the sensor until its needle is out. Over "
+            "that distance a wrong belt scale cannot be told from tolerance.bottle_mm, "
+            f"{real.tolerances.bottle * 1e3:g}, with {budget.room * 1e3:.2f} mm of room in the neck"
         )
     room = budget.room - unseen_error(real, cycle)
     misfit = allowed_misfit(real, recipe, room, added_delay(real))

@@ -8,7 +8,8 @@ from trajectories.fill.cycle import Cycle
 _LEAST_REACH, _MOST_REACH = 300, 1800  # mm. A shorter arm leaves no room for its own motors.
 _FURTHEST, _NEAREST = 0.92, 0.5  # of the reach: where the wrist works
 _UPPER_SHARE = 0.53  # of the reach
-_MANIFOLD = 60  # mm from the wrist to where the needles begin
+_MANIFOLD = 45  # mm from the wrist to where the needles begin
+_ABOVE_RIM = 15  # mm of needle that stay outside the bottle
 _MOST_WIDTH = 2000  # mm between the outer needles
 _RESERVE = 10  # mm at each end of the stroke
 JOINT_RANGES = {"j1": (-30, 190), "j2": (-150, 150), "j3": (20, 300)}  # degrees
@@ -33,8 +34,10 @@ def choose_geometry(sheet: Sheet, cycle: Cycle) -> None:
     upper = sheet.choose("arm.upper.length_mm", round_up(_UPPER_SHARE * reach, 10), reason)
     fore = max(reach - upper, round_up(0.7 * upper, 10))
     fore = sheet.choose("arm.fore.length_mm", fore, reason)
-    head = round_up((recipe.dive - recipe.clearance) * 1e3 + _MANIFOLD, 5)
-    sheet.choose("arm.head.length_mm", head, "the needles' depth, and the manifold above the rim")
+    head = round_up((recipe.dive - recipe.clearance) * 1e3 + _ABOVE_RIM + _MANIFOLD, 5)
+    reason = "the needles' depth, and the manifold above the rim"
+    head = sheet.choose("arm.head.length_mm", head, reason)
+    sheet.choose("arm.needle_length_mm", max(head - _MANIFOLD, head / 4))
     top = sqrt(max((_FURTHEST * (upper + fore)) ** 2 - half**2, dive**2))
     sheet.choose("start_x_mm", round(rollback + _RESERVE - half), "the stroke is above joint 1")
     sheet.choose("start_y_mm", round(top), "a nearly upright arm needs the least torque")

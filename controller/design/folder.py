@@ -55,9 +55,9 @@ def _toml(title: str, sheet: Sheet, values: Mapping[str, Any]) -> str:
     if pins:
         tables["signal"] = ["[signal]", *(f"{name} = {_value(pin)}" for name, pin in pins.items())]
 
-    def rank(table: str) -> int:
+    def rank(table: str) -> tuple[int, bool]:
         group = table.partition(".")[0]
-        return _ORDER.index(group) if group in _ORDER else len(_ORDER)
+        return (_ORDER.index(group) if group in _ORDER else len(_ORDER)), "." in table
 
     return "\n\n".join("\n".join(tables[table]) for table in sorted(tables, key=rank)) + "\n"
 
@@ -69,7 +69,7 @@ def _value(value: Any) -> str:
         return f"[{', '.join(map(_value, value))}]"
     if isinstance(value, float) and value.is_integer():
         value = int(value)
-    return tomlkit.item(value).as_string()
+    return str(tomlkit.item(value).as_string())
 
 
 def _scenario(design: Design) -> str:

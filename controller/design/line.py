@@ -81,7 +81,7 @@ def place_stations(sheet: Sheet, machine: Machine, cycle: Cycle) -> None:
 
 
 def choose_wiring(sheet: Sheet, recipe: Recipe) -> None:
-    """The line's bus has room for the belt and one module of meters. More get a bus of their own."""
+    """The line's bus carries the belt and one module of meters. The others share a third bus."""
     modules = ceil(recipe.nozzles / _METERS_IN_A_MODULE)
     for number, port in enumerate(("arm", "line", "meters")[: 2 + (modules > 1)]):
         sheet.enter(f"port.{port}", device=f"/dev/ttyACM{number}", bitrate_kbit_s=1000)

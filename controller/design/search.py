@@ -1,11 +1,15 @@
 """Tries each number of nozzles, and keeps the machine with the smallest motors that passes."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import chain
 from math import floor, sqrt
 
 from controller.check import check
+from controller.check.dosing import station_problems
 from controller.check.error_budget import budget_problems
+from controller.check.installation import fixed_problems, sensor_problems
+from controller.check.jerk import jerk_problems
 from controller.config.recipe_file import MIN_BOTTLES_PER_MIN
 from controller.design.accuracy import check_room, choose_tolerances
 from controller.design.arm import choose_geometry
@@ -68,7 +72,7 @@ def design(wish: Wish, progress: Callable[[float], None] = lambda _: None) -> De
     if rate == wish.bottles_per_min:
         return best
     limits = _limits(refused, best.recipe.nozzles, failing)
-    return Design(best.sheet, best.machine, best.recipe, best.needs_calibration, limits)
+    return replace(best, limits=limits)
 
 
 def _tenths(rate: float) -> float:
@@ -135,6 +139,11 @@ def _finish(sheet: Sheet) -> Design:
     needs_calibration = any(budget_problems(sheet.machine(), cycle))
     choose_tolerances(sheet, recipe, needs_calibration)
     machine = sheet.machine()
-    if not (result := check(machine, recipe)).ok:
-        raise UnfitError(result.problems[0])
+    # A refusal by `check` searches for another rate, which is slow. These usual causes come first.
+    usual = chain(
+        fixed_problems(machine, recipe),
+        *(each(machine, cycle) for each in (sensor_problems, station_problems, jerk_problems)),
+    )
+    if problem := next(usual, None) or next(iter(check(machine, recipe).problems), None):
+        raise UnfitError(problem)
     return Design(sheet, machine, recipe, needs_calibration)

@@ -89,13 +89,14 @@ def summary_text(summary: Summary) -> str:
 
 def design_page(design: Design, summary: Summary) -> str:
     from controller.reports import page  # It needs matplotlib, which is optional.
-    from controller.reports.check_page import check_parts, drawing_parts
+    from controller.reports.check_page import check_parts
+    from controller.reports.machine_drawing import machine_drawing
 
     machine, recipe = design.machine, design.recipe
     parts = [
         page.verdict(summary["ok"], headline(summary), summary["limited_by"]),
         *([page.verdict(False, _CALIBRATE)] if design.needs_calibration else []),
-        *drawing_parts(machine, recipe),
+        machine_drawing(machine, recipe),
         page.table(_fact_rows(summary)),
         page.heading("What was assumed"),
         page.table(_entry_rows(summary["assumed"])),

@@ -8,6 +8,7 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
+LEGEND_BESIDE = {"loc": "center left", "bbox_to_anchor": (1.0, 0.5), "frameon": False}
 _STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; color: #1c2430; background: #fff;
        max-width: 60rem; margin: 2rem auto; padding: 0 1rem; }
@@ -19,7 +20,7 @@ th, td { padding: .25rem .75rem; border-bottom: 1px solid #d8dde5; text-align: l
 .verdict { padding: .6rem 1rem; border-left: 5px solid #b3261e; background: #fcebea; }
 .verdict.ok { border-color: #1b7f3b; background: #e9f6ed; }
 .verdict ul { margin: .3rem 0 0; }
-figure { margin: 1rem 0; } img { width: 100%; } figcaption { color: #566070; }
+figure { margin: 1rem 0; } img, svg { width: 100%; } figcaption { color: #566070; }
 """
 
 
