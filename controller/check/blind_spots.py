@@ -1,13 +1,15 @@
 """Says which faults this machine cannot notice with this recipe, and what would let it."""
 
 from collections.abc import Iterator
-from math import floor
+from math import ceil, floor
 
 from controller.check.dosing import dosing_blind_spots
 from controller.check.installation import latest_sensor_x
+from controller.core.belt.beam import pulse_tolerance
 from controller.core.belt.confirm_sensor import usable_confirm_x
 from controller.machine import Machine
 from trajectories.fill.cycle import Cycle
+from trajectories.fill.recipe import Recipe
 
 
 def judged_by_x(cycle: Cycle) -> float:
@@ -34,6 +36,7 @@ def blind_spots(machine: Machine, cycle: Cycle) -> Iterator[str]:
             "neck, so a false pulse may cause a strike. Move it to "
             f"belt.sensor_x_mm = {floor(judged_by_x(cycle) * 1e3)} or less"
         )
+    yield from _clear_neck_doubt(cycle.recipe)
     x, latest = machine.belt.confirm_sensor_x, latest_sensor_x(machine, cycle)
     unseen = "a bottle that is removed or slides after the first sensor"
     if x is None:
@@ -49,3 +52,14 @@ def blind_spots(machine: Machine, cycle: Cycle) -> Iterator[str]:
             f"belt.confirm_sensor_x_mm = {floor(latest * 1e3)} or less"
         )
     yield from dosing_blind_spots(machine, cycle.recipe)
+
+
+def _clear_neck_doubt(recipe: Recipe) -> Iterator[str]:
+    """A clear neck cuts the beam twice, and so do the facing walls of two neighbours."""
+    across_the_gap = recipe.pitch - recipe.neck
+    if abs(across_the_gap - recipe.neck_outer) < pulse_tolerance(recipe):
+        yield (
+            "clear necks: at this pitch the walls of two neighbours look like one clear neck, so "
+            "the gap between them may get a dose. If the necks are clear, change pitch_mm by "
+            f"{ceil(2e3 * pulse_tolerance(recipe))}"
+        )

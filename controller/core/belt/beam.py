@@ -22,16 +22,18 @@ def least_gap(recipe: Recipe) -> float:
     return (recipe.neck_outer + recipe.body) / 2
 
 
+def pulse_tolerance(recipe: Recipe) -> float:
+    """A pulse whose width is wrong by this much could not place a needle safely."""
+    return max(_LEAST_TOLERANCE, min(0.2 * recipe.neck_outer, 0.6 * recipe.radial_clearance))
+
+
 class Beam:
     """Only belt that it has not seen before counts, so a belt that rolls back confuses nothing."""
 
     def __init__(self, machine: Machine, recipe: Recipe) -> None:
         self._delay = machine.belt.sensor_delay
         self._neck = recipe.neck_outer
-        # A pulse that is wrong by this much could not place a needle safely.
-        self._tolerance = max(
-            _LEAST_TOLERANCE, min(0.2 * self._neck, 0.6 * recipe.radial_clearance)
-        )
+        self._tolerance = pulse_tolerance(recipe)
         self._sampled_at = -1.0
         self.travel = -inf  # of the belt, at the furthest sample
         self.step = 0.0  # m from the sample before that one

@@ -54,6 +54,8 @@ class BottleSensor:
         if feedback.latched is not None and belt.speed >= 0.0:
             edge = feedback.latched * self._radius + belt.speed * self._delay
             if edge - self._last_edge >= self._least_gap:
+                if self._pulse is not None:
+                    self._act_on(self._pulse, self._pulse.conclude(self._beam))
                 self._newest = entered = self._enter(
                     edge, True, feedback.latch_error * self._radius
                 )
@@ -73,13 +75,15 @@ class BottleSensor:
         return self._register.add(self._register.place_at_beam(edge), located, uncertainty)
 
     def _check_plausibility(self) -> None:
-        beam, pulse, bottle = self._beam, self._pulse, self._newest
+        beam, pulse = self._beam, self._pulse
         if beam.stuck:
             self._alarms.raise_alarm(Alarm.BottleSensorFault, "", beam.describe_stuck())
-        if pulse is None or bottle is None:
-            return
-        finding = pulse.judge(beam)
-        if finding is Finding.UNDECIDED:
+        if pulse is not None:
+            self._act_on(pulse, pulse.judge(beam))
+
+    def _act_on(self, pulse: Pulse, finding: Finding) -> None:
+        beam, bottle = self._beam, self._newest
+        if finding is Finding.UNDECIDED or bottle is None:
             return
         self._pulse = None
         if finding is Finding.STRAY:

@@ -29,6 +29,7 @@ class Pulse:
         self._shortest = max(_SHORTEST_PULSE, _WALL_SHARE * (recipe.neck_outer - recipe.neck) / 2)
         self.edge = edge
         self.cut_until = 0.0
+        self._ended_at = 0.0  # `cut_until` at the latest sample that was clear
         self._blur = 0.0  # the longest stretch without a sample
         self._late_pulse = 0.0  # the longest pulse that did not begin at the edge
 
@@ -42,19 +43,28 @@ class Pulse:
             self.cut_until = past
             if beam.clear_until - self.edge > beam.bounce:
                 self._late_pulse = max(self._late_pulse, beam.travel - beam.cut_from)
+        else:
+            self._ended_at = self.cut_until
         too_short = self.cut_until < self._shortest
         # If the samples are dense enough to show a clear neck's wall, a stray pulse is known early.
         if too_short and self._blur < self._shortest and past > self._shortest + beam.bounce:
             return Finding.STRAY
         if past <= self._neck + beam.tolerance:
             return Finding.UNDECIDED
-        ends_right = not beam.cut and self.cut_until + self._blur >= self._neck - beam.tolerance
+        if beam.cut:
+            return Finding.STRAY if too_short else Finding.UNKNOWN_OBJECT
+        return self.conclude(beam)
+
+    def conclude(self, beam: Beam) -> Finding:
+        """Judge by the pulses that have ended, as when the next edge comes before a finding."""
+        ends_right = self._ended_at + self._blur >= self._neck - beam.tolerance
         if ends_right and self._late_pulse <= self._neck / 2:
             return Finding.NECK
-        return Finding.STRAY if too_short else Finding.UNKNOWN_OBJECT
+        return Finding.STRAY if self.cut_until < self._shortest else Finding.UNKNOWN_OBJECT
 
     def exchange(self, archive: Archive) -> None:
         self.edge = archive.value("edge", self.edge)
         self.cut_until = archive.value("cut_until", self.cut_until)
+        self._ended_at = archive.value("ended_at", self._ended_at)
         self._blur = archive.value("blur", self._blur)
         self._late_pulse = archive.value("late_pulse", self._late_pulse)

@@ -50,6 +50,8 @@ class Crank:
         self._parks = False  # True if the profile ends at the park angle.
         self._leaving = self._too_fast = False
         self._stood_at: float | None = None  # belt travel when the tool stopped in the zone
+        self._sampled_at = -1.0
+        self._sampled_travel: float | None = None  # of the belt, at the crank's latest sample
 
     @property
     def in_zone(self) -> bool:
@@ -90,6 +92,7 @@ class Crank:
     def command(self, time: float, belt: State, wanted: bool) -> None:
         """`wanted` is True if the feed should be in gear."""
         axis, clutch = self.axis, self.clutch
+        self._note_sample(belt[0])
         if clutch.in_gear and axis.enabled:
             travel, speed, acceleration = belt
             master, self._stood_at = clutch.follow(travel, speed, acceleration), None
@@ -187,6 +190,21 @@ class Crank:
             self._alarms.hold_alarm(Alarm.FeedCollision, self._feed.name)
             self._register.spoil_near(place, self._touching_distance, STRUCK)
 
+    def _note_sample(self, travel: float) -> None:
+        """A tool that is found in the zone after a silence may have met every neck since."""
+        before, register = self._sampled_travel, self._register
+        if not register.watching:
+            self._sampled_travel = None
+        elif self.axis.sampled_at != self._sampled_at:
+            self._sampled_at, self._sampled_travel = self.axis.sampled_at, travel
+            if before is None or self.clutch.in_gear or not self.in_zone:
+                return
+            radius = self._touching_distance
+            if abs(travel - before) > radius:
+                self._alarms.hold_alarm(Alarm.FeedCollision, self._feed.name)
+                middle = self._feed.x - (travel + before) / 2
+                register.spoil_near(middle, abs(travel - before) / 2 + radius, STRUCK)
+
     def _watch_for_collision(self, travel: float) -> None:
         feed, register = self._feed, self._register
         place, radius = feed.x - travel, self._touching_distance
@@ -206,5 +224,7 @@ class Crank:
         self._leaving = archive.value("leaving", self._leaving)
         self._too_fast = archive.value("too_fast", self._too_fast)
         self._stood_at = archive.value("stood_at", self._stood_at)
+        self._sampled_at = archive.value("sampled_at", self._sampled_at)
+        self._sampled_travel = archive.value("sampled_travel", self._sampled_travel)
         self._profile.exchange(archive.part("master"))
         self.clutch.exchange(archive.part("clutch"))
