@@ -1,10 +1,11 @@
 """The public Python API. Every other module is private, and may change in any release."""
 
-from controller.check import AxisFigures, CheckResult, check, fastest_rate
-from controller.config import ConfigError, list_recipes, load_machine, load_recipe, save_recipe
+from controller.check import AxisFigures, CheckResult
+from controller.config import ConfigError, list_recipes, load_machine, load_recipe
 from controller.machine import Machine
 from controller.records.trace import Trace, TraceError, read_trace
 from fillctl.arm import Dynamics, Kinematics
+from fillctl.recipes import check, fastest_rate, save_recipe
 from trajectories.arm.kinematics import PoseError
 from trajectories.fill.recipe import Recipe
 

@@ -37,6 +37,10 @@ def check(
     with guard(as_json):
         machine, product = load_machine_and_recipe(config, recipe)
         summary = summarise(machine, product)
+        if not summary["ok"]:
+            from controller.optimise.advice import with_retiming  # It loads SciPy, which is slow.
+
+            summary = with_retiming(summary, machine, product)
         if report:
             from controller.reports.check_page import check_page
 

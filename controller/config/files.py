@@ -88,13 +88,13 @@ def list_recipes(config: MachinePath = None) -> list[str]:
     return list(_recipe_files(config))
 
 
-def load_recipe(name: str, config: MachinePath = None) -> Recipe:
+def load_recipe(name: str | Path, config: MachinePath = None) -> Recipe:
     """Load a recipe. `name` is a name from `list_recipes`, or the path of a .toml file.
 
     Check a name from the network against `list_recipes` first, or a client could open any .toml
     file.
     """
-    known = _recipe_files(config)
+    known, name = _recipe_files(config), str(name)
     if name.lower().endswith(".toml"):
         path = Path(name)
         if path.name == name and not path.exists():

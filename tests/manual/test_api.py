@@ -4,6 +4,7 @@ import inspect
 import re
 import runpy
 import sys
+from dataclasses import replace
 from operator import attrgetter
 
 import fillctl
@@ -63,3 +64,14 @@ def test_the_example_script_runs(root, capsys, monkeypatch):
         "0.0 kg: j2 holds 11.3 N·m at the start; up to 92.2 bottles a minute",
         "1.0 kg: j2 holds 13.4 N·m at the start; up to 84.0 bottles a minute",
     ]
+
+
+def test_a_program_that_knows_only_the_dose_time_can_shorten_it(tmp_path):
+    machine, reference = fillctl.load_machine(), fillctl.load_recipe("reference")
+    short = replace(reference, name="short", dose_time=1.0)
+    assert fillctl.check(machine, short).ok
+    assert fillctl.fastest_rate(machine, short) > fillctl.fastest_rate(machine, reference)
+    (tmp_path / "machine.toml").touch()
+    saved = fillctl.load_recipe(fillctl.save_recipe(short, tmp_path))
+    assert (saved.dose_time, saved.fill) == (1.0, 0.0)
+    assert not fillctl.check(machine, replace(reference, fill=500e-6)).ok
