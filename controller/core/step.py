@@ -48,7 +48,8 @@ class Core:
             log.add(RetainedChanged(now, collect(states, motion)))
             log.note_retained()
         ejector = motion.outfeed.ejector
-        self.setpoints.valves = motion.filler.dosing.valves.open
+        valves = motion.filler.dosing.valves
+        self.setpoints.valves, self.setpoints.shut_now = valves.open, valves.shuts_now
         self.setpoints.ejector_pass = ejector is not None and ejector.passes
         self.setpoints.reset = states.resets_drives
         return self.setpoints, log.events

@@ -81,6 +81,9 @@ class Feedback:
     # is empty if the transport carries no meters.
     pulses: tuple[int, ...] = ()
     pulses_at: float = -1.0  # when the oldest of them was sampled; unchanged if none has come
+    # `Setpoints.shut_now` shuts the valves this many seconds before the tick's other setpoints are
+    # reached. It is 0 where nothing waits in a buffer, or nothing can overtake it.
+    shut_now_gain: float = 0.0
     supervisor_ok: bool = True  # The motion process sets this one, and no transport does.
 
 
@@ -99,6 +102,7 @@ class Setpoints:
     reset: bool = False  # for one tick: clear drive faults, and reconnect what has failed
     # If this is False, the ejector diverts every bottle. It also does so when we fall silent.
     ejector_pass: bool = False
+    shut_now: bool = False  # for one tick: shut every valve ahead of the buffered setpoints
 
 
 class Drives(Protocol):

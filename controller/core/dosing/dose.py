@@ -76,6 +76,18 @@ class Dose:
         if self.unconfirmed_since is None:
             self.unconfirmed_since = time - lead
 
+    def cut_short(self, time: float, shut_at: float, lead: float) -> None:
+        """The valve shuts at `shut_at`, although it was already ordered open beyond that."""
+        if self.is_open:
+            self.switch(time, lead)
+        self._lost_time -= min(self.opening_time, self.dead_time)
+        self.add_time(-min(self.switched_at - shut_at, self.opening_time))
+        self._lost_time += min(self.opening_time, self.dead_time)
+        self.switched_at, self.ended, self._rate_at_shut = shut_at, False, 0.0
+        # The transport confirms nothing until this order has arrived, so once is enough.
+        self._confirmations = 1
+        self.unconfirmed_since = min(self.unconfirmed_since or time, shut_at - lead)
+
     def confirm(self, confirmed_at: float, lead: float, period: float) -> None:
         """Take a new time at which the valves were as commanded."""
         if self.unconfirmed_since is None:

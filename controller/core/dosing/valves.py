@@ -25,10 +25,11 @@ class Valves:
         self.open = 0  # Bit n is set while nozzle n is commanded open.
         self.switched_at = 0.0  # when a valve last opened or shut
         self.may_be_open = False  # True if their node has failed, and its watchdog has yet to act.
+        self.shuts_now = False  # True in a tick whose order to shut overtakes buffered setpoints.
+        self._shut_now_gain = 0.0
         self.doses: list[Dose] = []
-        self.wet = (
-            0  # Bit n is set if the dose of nozzle n opens its valve. In a dry cycle none does.
-        )
+        # Bit n is set if the dose of nozzle n opens its valve. In a dry cycle none does.
+        self.wet = 0
         self._counted_at = 0.0
         self._confirmed_at = -1.0  # the latest time at which the valves were as commanded
         self._noted_at = 0.0  # the value of `_confirmed_at` at the last tick of dosing
@@ -45,6 +46,7 @@ class Valves:
 
     def sense(self, feedback: Feedback) -> None:
         self.may_be_open = feedback.valves_may_be_open
+        self.shuts_now, self._shut_now_gain = False, feedback.shut_now_gain
         self._confirmed_at = confirmed_at = feedback.valves_confirmed_at
         shut = not (self.open or self.may_be_open) and confirmed_at > self.switched_at
         self.meters.sense(feedback, confirmed_at if shut else None)
@@ -61,18 +63,37 @@ class Valves:
     def run(self, time: float, method: DosingMethod, permitted: bool) -> bool:
         """Dose for one tick. Return True once every dose has ended, and can be judged."""
         self._count(time)
-        confirmed = self._confirmed_at > self._noted_at
+        if self._confirmed_at > self._noted_at:
+            for dose in self.doses:
+                dose.confirm(self._confirmed_at, self._lead, self._period)
         self._noted_at = self._confirmed_at
+        if not permitted:
+            self._shut_now(time)
         finished = True
         for dose in self.doses:
-            if confirmed and dose.unconfirmed_since is not None:
-                dose.confirm(self._confirmed_at, self._lead, self._period)
             if not dose.ended:
                 self._steer(dose, time, method, permitted)
                 finished = False
             elif finished:
-                finished = dose.unconfirmed_since is None and (dose.is_quiet() or dose.runs_on())
+                finished = self._has_shut(dose) and (dose.is_quiet() or dose.runs_on())
         return finished
+
+    def _has_shut(self, dose: Dose) -> bool:
+        """While the order to shut waits in a buffer, a stop can still cut the dose short."""
+        due = dose.switched_at - 1.5 * self._period
+        return dose.unconfirmed_since is None and self._confirmed_at >= due
+
+    def _shut_now(self, time: float) -> None:
+        """Where the transport can, shut the valves ahead of the setpoints in its buffer."""
+        if not (self._shut_now_gain and self.wet):
+            return
+        shut_at = time - self._shut_now_gain
+        for dose in self.doses:
+            if dose.is_open or (dose.openings and dose.switched_at > shut_at):
+                dose.cut_short(time, shut_at, self._lead)
+                self.shuts_now = True
+        if self.shuts_now:
+            self.switch(time, 0)
 
     def _steer(self, dose: Dose, time: float, method: DosingMethod, permitted: bool) -> None:
         if dose.is_open and dose.meters is not None:
@@ -92,6 +113,7 @@ class Valves:
     def break_off(self, time: float) -> None:
         """Shut every valve now."""
         self._count(time)
+        self._shut_now(time)
         for dose in self.doses:
             if dose.is_open:
                 dose.switch(time, self._lead)

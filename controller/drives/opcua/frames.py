@@ -29,6 +29,9 @@ HAS_TRAY_SENSOR: Final = 64
 EJECT_SENSOR: Final = 128
 HAS_EJECT_SENSOR: Final = 256
 HAS_EJECTOR: Final = 512
+# These are the bits of a point's last word, in version 2.
+_EJECTOR_PASS: Final = 1
+_SHUT_NOW: Final = 2
 # The array of reals holds the frame number modulo this, which a Float stores exactly.
 _STAMP: Final = 2**16
 
@@ -53,6 +56,7 @@ class Point(NamedTuple):
     powers: list[Power]
     targets: list[tuple[float, float, float]]  # position, velocity, torque
     ejector_pass: bool = False
+    shut_now: bool = False
 
 
 class Command(NamedTuple):
@@ -141,7 +145,7 @@ class Layout:
             words += (int(power), turns)
             values += (rest, velocity, torque)
         if self.version > 1:
-            words.append(int(point.ejector_pass))
+            words.append(point.ejector_pass * _EJECTOR_PASS | point.shut_now * _SHUT_NOW)
         return words, values
 
     def pack_command(
@@ -169,8 +173,9 @@ class Layout:
                 for turns, at in zip(pairs[1::2], range(value, value + 3 * axes, 3), strict=True)
             ]
             powers = [*map(Power, pairs[::2])]
-            to_pass = self.version > 1 and words[word + 2 + 2 * axes] & 1 != 0
-            points.append(Point(words[word], words[word + 1], powers, targets, to_pass))
+            flags = words[word + 2 + 2 * axes] if self.version > 1 else 0
+            to_pass, shut_now = flags & _EJECTOR_PASS != 0, flags & _SHUT_NOW != 0
+            points.append(Point(words[word], words[word + 1], powers, targets, to_pass, shut_now))
         return Command(number, CommandHead(*words[:5]), values[:axes], points)
 
     def pack_status(self, status: Status) -> Frame:

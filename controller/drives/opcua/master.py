@@ -61,6 +61,7 @@ class OpcuaDrives:
         self._silent_ticks = self._busy_statuses = 0
         self._send_at = 0.0
         self._number = self._next_point = 0
+        self._shut_by = 0  # Once the gateway has this many points, it has our latest `shut_now`.
         self._sent_at = [0.0] * _REMEMBERED
         self._unconfirmed: deque[Frame] = deque(maxlen=self._gateway.points)
         self._powers: list[Power] = []
@@ -172,7 +173,10 @@ class OpcuaDrives:
                 origin.check(axis, sample[3])
             axis.state, axis.homed, axis.error_code, axis.position, axis.torque = sample
             axis.sampled_at = sampled_at
-        feedback.valves_confirmed_at = sampled_at
+        if self._next_point - len(self._unconfirmed) >= self._shut_by:
+            feedback.valves_confirmed_at = sampled_at
+        overtakes = self._layout.version > 1
+        feedback.shut_now_gain = self._gateway.lead - self._loop.period if overtakes else 0.0
         self._signals.report(sampled_at, status, self._layout.version, feedback)
 
     def write(self, now: float, setpoints: Setpoints) -> None:
@@ -188,7 +192,7 @@ class OpcuaDrives:
             self._channel.exchange(self._command(now) if self._may_write else None)
 
     def _queue(self, now: float, setpoints: Setpoints) -> bool:
-        """Queue this tick's setpoints. Return True for a quick stop that must be sent at once."""
+        """Queue this tick's setpoints. Return True if they must be sent at once."""
         powers, targets = [], []
         for axis in setpoints.axes:
             if isfinite(axis.position + axis.velocity + axis.torque):
@@ -199,11 +203,15 @@ class OpcuaDrives:
                 powers.append(Power.QUICK_STOP)
                 targets.append((0.0, 0.0, 0.0))
         time = self._clock.to_gateway(now + self._gateway.lead)
-        point = Point(time, setpoints.valves, powers, targets, setpoints.ejector_pass)
+        point = Point(
+            time, setpoints.valves, powers, targets, setpoints.ejector_pass, setpoints.shut_now
+        )
         self._unconfirmed.append(self._layout.pack_point(point))
         self._next_point += 1
+        if setpoints.shut_now:
+            self._shut_by = self._next_point
         before, self._powers = self._powers, powers
-        return powers != before and Power.QUICK_STOP in powers
+        return setpoints.shut_now or (powers != before and Power.QUICK_STOP in powers)
 
     def _command(self, now: float, release: bool = False) -> Frame:
         self._number += 1

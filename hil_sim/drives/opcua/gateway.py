@@ -174,6 +174,9 @@ class GatewayEmulator:
         for time, point in fresh:
             if Power.QUICK_STOP in point.powers:
                 self._stop_at_once(point)
+            if point.shut_now:
+                self._shut_valves()
+                self._buffer = deque([(at, each._replace(valves=0)) for at, each in self._buffer])
             if self._expires_at is not None:
                 self._buffer.append((time, point))
 
