@@ -7,9 +7,14 @@ from controller.check.dosing import dosing_blind_spots
 from controller.check.installation import latest_sensor_x
 from controller.core.belt.beam import pulse_tolerance
 from controller.core.belt.confirm_sensor import usable_confirm_x
+from controller.core.belt.conveyor import HARDEST_CORRECTION
+from controller.core.filling.accuracy import unseen_error
+from controller.drives.opcua.budget import exchange_period
 from controller.machine import Machine
 from trajectories.fill.cycle import Cycle
 from trajectories.fill.recipe import Recipe
+
+_SHORTEST_LEAD = 8  # ms. A shorter one needs more exchanges than an OPC UA server keeps up.
 
 
 def judged_by_x(cycle: Cycle) -> float:
@@ -51,7 +56,31 @@ def blind_spots(machine: Machine, cycle: Cycle) -> Iterator[str]:
             "second sensor: a dive begins before it has confirmed the last bottle. Move it to "
             f"belt.confirm_sensor_x_mm = {floor(latest * 1e3)} or less"
         )
+    yield from _jam_overrun(machine, cycle)
     yield from dosing_blind_spots(machine, cycle.recipe)
+
+
+def jam_overrun(machine: Machine, recipe: Recipe) -> float:
+    """Return how far, in m, a gateway's buffer lets the needles run on when the belt jams."""
+    if machine.gateway is None:
+        return 0.0
+    speed, delay = recipe.belt_speed, machine.gateway.lead + exchange_period(machine)
+    return speed * delay + speed**2 / (2 * HARDEST_CORRECTION)
+
+
+def _jam_overrun(machine: Machine, cycle: Cycle) -> Iterator[str]:
+    recipe, overrun = cycle.recipe, jam_overrun(machine, cycle.recipe)
+    room = recipe.radial_clearance - unseen_error(machine, cycle) - machine.tolerances.bottle
+    if machine.gateway is None or overrun <= room:
+        return
+    lead = floor((machine.gateway.lead - (overrun - room) / recipe.belt_speed) * 1e3)
+    remedy = f"Lower gateway.lead_ms to {lead}, with a higher gateway.rate_hz; or use"
+    yield (
+        f"belt jam: a jam would cause a collision. At {recipe.belt_speed * 1e3:.0f} mm/s, with a "
+        f"lead of {machine.gateway.lead * 1e3:g} ms, the needles run on by {overrun * 1e3:.1f} mm, "
+        f"and the neck leaves {max(room, 0.0) * 1e3:.1f} mm. "
+        f"{remedy if lead >= _SHORTEST_LEAD else 'Use'} a slower belt or serial drives"
+    )
 
 
 def _clear_neck_doubt(recipe: Recipe) -> Iterator[str]:

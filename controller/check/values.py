@@ -59,6 +59,8 @@ def _walk(path: str, value: Any, hint: Any, allowed: Range = _ANY_SIZE) -> Itera
             yield _refusal(path, value, words)
         elif not least - abs(least) * _ROUNDING <= value <= most + abs(most) * _ROUNDING:
             yield _refusal(path, value, f"from {least:.6g} to {most:.6g}, in SI units")
+    elif hint is type:
+        return  # The compiled build keeps only this much of a Literal's annotation.
     elif hint in (str, bool, Description):
         if not isinstance(value, bool | np.bool_ if hint is bool else hint):
             yield _refusal(path, value, f"a {hint.__name__}")

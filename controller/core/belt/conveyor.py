@@ -1,6 +1,6 @@
 """The belt: what is known of its position, and its setpoints if we drive it."""
 
-from math import copysign, tanh
+from math import copysign, sqrt, tanh
 from typing import Final
 
 from controller.core.archive import Archive
@@ -17,11 +17,25 @@ _SHORTEST_RAMP: Final = 0.1  # s
 _SHORTEST_STOP: Final = 0.03  # s
 # A correction of the estimate is passed on no faster than this, in m/s, so that no setpoint steps.
 _FASTEST_CORRECTION: Final = 0.125
+# Over a long lead a jam needs a correction of several millimetres. If that began or ended with a
+# step in speed, it would overload the wrist, so its speed changes by at most this, in m/s².
+HARDEST_CORRECTION: Final = 2.5
+_CORRECTION_TIME: Final = 0.02  # s: the time constant of a small one, which also filters noise
 # A slower correction than this, in m/s, may be encoder noise, and is not fed forward.
 _NOISE_SPEED: Final = 0.015
 _FRICTION_SMOOTHING: Final = 0.05  # rad/s at the pulley
 _OFFLINE: Final = DriveState.OFFLINE
 _HOMING: Final = DriveState.HOMING  # Homing moves the origin of the count.
+
+
+def _eased(speed: float, distance: float, elapsed: float) -> float:
+    """Return the next speed of a correction that has this distance to go, and can stop there."""
+    braking = sqrt(HARDEST_CORRECTION * abs(distance))  # It brakes at half of the limit.
+    gently = abs(distance) / max(_CORRECTION_TIME, elapsed)
+    wanted = copysign(min(_FASTEST_CORRECTION, braking, gently), distance)
+    change = (wanted - speed) * min(1.0, 4 * elapsed / _CORRECTION_TIME)  # critically damped
+    most = HARDEST_CORRECTION * elapsed
+    return speed + min(max(change, -most), most)
 
 
 class Conveyor:
@@ -36,8 +50,9 @@ class Conveyor:
         self._encoder_delay = belt.encoder_delay
         self._timeout = machine.loop.watchdog
         self.observer = BeltObserver(machine.tracking.bandwidth, lead)
-        buffered = belt.driven and lead > machine.loop.period
-        self._lag_compensation = LagCompensation(machine, axis, lead) if buffered else None
+        self._buffered = lead > machine.loop.period
+        compensated = belt.driven and self._buffered
+        self._lag_compensation = LagCompensation(machine, axis, lead) if compensated else None
 
         self.position_valid = False  # If this is False, the observer runs on a guess.
         # These two describe the latest recovery from a feedback loss.
@@ -127,15 +142,25 @@ class Conveyor:
         if self._lag_compensation is not None:
             estimate = self._lag_compensation.correct(time, estimate, self._angle.at(time))
         travel, speed, acceleration = estimate
-        self.correction_speed = 0.0
-        if self._followed:
-            then, was_at, had_speed = self._predicted
-            expected = was_at + 0.5 * (had_speed + speed) * (time - then)
-            most = _FASTEST_CORRECTION * (time - then)
-            travel = min(max(travel, expected - most), expected + most)
-            excess = abs(travel - expected) - _NOISE_SPEED * (time - then)
-            if excess > 0.0 and self._feeds_corrections:
-                self.correction_speed = copysign(excess, travel - expected) / (time - then)
+        was_correcting, self.correction_speed = self.correction_speed, 0.0
+        then, was_at, had_speed = self._predicted
+        if self._followed and time > then:
+            elapsed = time - then
+            expected = was_at + 0.5 * (had_speed + speed) * elapsed
+            if self._buffered and self._feeds_corrections:
+                # The estimate's own step in speed becomes a part of the correction.
+                step = speed - had_speed - acceleration * elapsed
+                expected += 0.5 * step * elapsed
+                self.correction_speed = _eased(was_correcting - step, travel - expected, elapsed)
+                travel = expected + self.correction_speed * elapsed
+            else:
+                most = _FASTEST_CORRECTION * elapsed
+                travel = min(max(travel, expected - most), expected + most)
+                excess = abs(travel - expected) - _NOISE_SPEED * elapsed
+                if excess > 0.0 and self._feeds_corrections:
+                    self.correction_speed = copysign(excess, travel - expected) / elapsed
+        elif self._followed:
+            travel, self.correction_speed = was_at, was_correcting
         self._predicted = time, travel, speed
         return travel, speed, acceleration
 
@@ -161,6 +186,7 @@ class Conveyor:
         self._count_restarts = archive.value("count_restarts", self._count_restarts)
         self._quick_stop_at = archive.value("quick_stop_at", self._quick_stop_at)
         self._predicted = archive.value("predicted", self._predicted)
+        self.correction_speed = archive.value("correction_speed", self.correction_speed)
         self.observer.exchange(archive.part("observer"))
         self._guess.exchange(archive.part("guess"))
         self._angle.exchange(archive.part("angle"))

@@ -50,6 +50,9 @@ class StrikeDetector:
         self._sampled_at: float | None = None
         self._baseline: Triple = (0.0, 0.0, 0.0)
         self._agitation = 0.0  # m/s²
+        # A gateway reports less often than we tick, so each of its samples makes the speed step.
+        self._step_time = machine.loop.period if lead > machine.loop.period else 0.0
+        self._speed = 0.0  # m/s along the belt, as last commanded
         self._calm_at = 0.0  # the time of the latest sample below the thresholds
         self.force = 0.0  # N upwards on the needles
         self.moment = 0.0  # N·m about the wrist
@@ -60,9 +63,13 @@ class StrikeDetector:
             j1, j2, j3 = self._joints
             self._sent.append((time, j1.torque_cmd, j2.torque_cmd, j3.torque_cmd))
             self._agitation = max(self._agitation, abs(stroke.x[2]))
+            if self._step_time:
+                step = abs(stroke.x[1] - self._speed) / self._step_time
+                self._agitation = max(self._agitation, step)
         elif self._sent:
             self._sent.clear()
             self._sampled_at, self._agitation = None, 0.0
+        self._speed = stroke.x[1]
 
     def sense(self, height: float) -> bool:
         """Return True if the needles have struck. `height` is that of their tips above the rim."""
@@ -111,4 +118,5 @@ class StrikeDetector:
         self._sampled_at = archive.value("sampled_at", self._sampled_at)
         self._baseline = archive.value("baseline", self._baseline)
         self._agitation = archive.value("agitation", self._agitation)
+        self._speed = archive.value("speed", self._speed)
         self._calm_at = archive.value("calm_at", self._calm_at)
