@@ -9,6 +9,7 @@ from controller.check.error_budget import budget_problems
 from controller.check.installation import fixed_problems, sensor_problems
 from controller.check.jerk import jerk_problems
 from controller.check.motors import AxisFigures, describe, size_motors
+from controller.check.servo import servo_problems
 from controller.check.values import value_problems
 from controller.machine import Machine
 from trajectories.fill.cycle import Cycle, CycleError
@@ -99,6 +100,6 @@ def _judge(machine: Machine, recipe: Recipe, steps: int) -> tuple[list[AxisFigur
     except CycleError as error:
         return [], [describe(error)]
     axes, problems = size_motors(machine, cycle, steps)
-    for more in (jerk_problems, sensor_problems, budget_problems, station_problems):
+    for more in (jerk_problems, servo_problems, sensor_problems, budget_problems, station_problems):
         problems += more(machine, cycle)
     return axes, problems

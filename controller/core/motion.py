@@ -75,7 +75,7 @@ class Motion:
         time, filler = self.time, self.filler
         belt = self.conveyor.predict(time)
         filler.advance(time, belt, self.conveyor.correction_speed)
-        self.feeds.command(time, belt)
+        self.feeds.command(time, self.conveyor.for_feeds(belt))
         self.arm.command(time, filler.stroke, self.powered)
         self.collisions.detector.record(time, filler.stroke)
         self.conveyor.command(time)

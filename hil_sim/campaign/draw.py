@@ -18,6 +18,7 @@ from hil_sim.campaign.disturbances import (
     Table,
     valve_fault,
 )
+from hil_sim.scenario.fitting import SENSOR_ERROR
 from trajectories.fill.cycle import Cycle
 from trajectories.fill.recipe import Recipe
 
@@ -45,7 +46,6 @@ _CONFIRMED_SHARE = 0.6
 _VALVE_FAULT_SHARE = 0.5  # of the runs in which meters can show one
 _BAD_SET_UP_SHARE = 0.04  # of the runs: those on a machine that must refuse to fill
 _SENSOR_MARGIN = 0.04  # s of belt travel
-_SENSOR_ERROR = 0.002  # m by which a calibration may find the sensor further downstream
 
 
 def draw(
@@ -242,4 +242,4 @@ def _nearest_sensor_mm(machine: Machine, cycle: Cycle) -> int:
     """
     margin = cycle.recipe.belt_speed * (1.0 + machine.tracking.overspeed) * _SENSOR_MARGIN
     nearest = min(latest_sensor_x(machine, cycle) - margin, judged_by_x(cycle))
-    return floor((nearest - _SENSOR_ERROR) * 1e3)
+    return floor((nearest - SENSOR_ERROR) * 1e3)

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from math import nan
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from controller.config.errors import show_value, suggest
 from controller.config.reading import Conflicts, FileModel, Name, in_any_case
@@ -13,6 +13,7 @@ from controller.core.messages import Action
 from controller.core.state.alarms import Alarm
 from controller.core.state.packml import State
 from hil_sim.scenario.result import Result
+from trajectories.fill.recipe import Recipe
 
 # It follows from any reject on a machine with no ejector, so `alarms` need not list it.
 _REMINDER = Alarm.RemoveBottles.name
@@ -21,14 +22,29 @@ _REMINDER = Alarm.RemoveBottles.name
 class Bounds(FileModel):
     min: float | None = None
     max: float | None = None
+    batches: int | None = Field(default=None, ge=0, le=1_000_000)
+    """Exactly this many times the recipe's nozzles."""
+    belt_ms: float | None = Field(default=None, ge=0, le=10_000)
+    """At most the belt's travel in this time, or `max` if larger, plus a gateway's share."""
 
     @model_validator(mode="after")
     def _can_hold(self) -> Self:
-        if self.min is None and self.max is None:
+        if self.batches is not None and len(self.model_dump(exclude_none=True)) > 1:
+            raise ValueError("batches is exact, so give it alone")
+        if not self.model_dump(exclude_none=True):
             raise ValueError("give min, max or both")
         if self.min is not None and self.max is not None and self.min > self.max:
             raise ValueError("min is above max, so nothing could pass")
         return self
+
+    def fitted(self, recipe: Recipe, lead_error: float) -> "Bounds":
+        """Return plain bounds for this recipe. `lead_error` is in m."""
+        if self.batches is not None:
+            return Bounds(min=self.batches * recipe.nozzles, max=self.batches * recipe.nozzles)
+        if self.belt_ms is None:
+            return self
+        most = max(self.max or 0.0, self.belt_ms * recipe.belt_speed) + lead_error * 1e3
+        return self.model_copy(update={"max": round(most, 3), "belt_ms": None})
 
     def failures(self, key: str, value: float) -> Iterator[str]:
         if self.min == self.max != value:
@@ -110,6 +126,14 @@ class Expect(FileModel):
                     "alarms",
                     f"{show_value(name)} is not known. {suggest(name, Alarm.__members__)}",
                 )
+
+    def fitted(self, recipe: Recipe, lead_error: float) -> "Expect":
+        def fit(wanted: Any) -> Any:
+            if isinstance(wanted, dict):
+                return {name: fit(bounds) for name, bounds in wanted.items()}
+            return wanted.fitted(recipe, lead_error) if isinstance(wanted, Bounds) else wanted
+
+        return self.model_copy(update={key: fit(wanted) for key, wanted in self})
 
     def checks(self) -> dict[str, Any]:
         """Return the expectations that are set. With none, expect no spills and no collisions."""

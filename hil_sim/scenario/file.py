@@ -11,7 +11,7 @@ from controller.calibration import Calibration, calibrated
 from controller.config import ConfigError, load_nominal_machine, load_recipe, shipped_dir
 from controller.config.errors import show_value, suggest
 from controller.config.files import machine_file
-from controller.config.reading import Conflicts, VersionedFile, read_file
+from controller.config.reading import Conflicts, FileModel, VersionedFile, read_file
 from controller.config.text import TOML_FILES
 from controller.core.retained import Retained
 from controller.machine import Machine
@@ -21,11 +21,19 @@ from hil_sim.scenario.events.fault import Reboot
 from hil_sim.scenario.events.operator import ChangeRecipe
 from hil_sim.scenario.events.timed import LONGEST_S
 from hil_sim.scenario.expect import Expect
+from hil_sim.scenario.fitting import lead_error, near_sensors
 from hil_sim.weighing import rehearse_weighing
 from trajectories.fill.recipe import Recipe
 
 if TYPE_CHECKING:
     from hil_sim.calibration import Rehearsal
+
+
+class OnGateway(FileModel):
+    """What is different when the drives are behind an OPC UA gateway."""
+
+    event: list[AnyEvent] | None = None  # These replace the scenario's events.
+    expect: Expect = Expect()  # Each key replaces the scenario's.
 
 
 class Scenario(VersionedFile):
@@ -38,9 +46,17 @@ class Scenario(VersionedFile):
     calibrate: bool = False  # True: the bench calibrates the machine on this plant first.
     weigh: bool | None = None  # True: it does a guided weighing first. None: as `calibrate`.
     machine: dict[str, Any] = Field(default_factory=dict)  # These keys override the machine file.
+    near_sensor: bool = False  # True: the bottle sensor is moved up to the arm, to save time.
     plant: PlantSettings = PlantSettings()
     event: list[AnyEvent] = Field(default_factory=list)
     expect: Expect = Expect()
+    opcua: OnGateway = OnGateway()
+
+    def on_gateway(self) -> "Scenario":
+        changed = {key: wanted for key, wanted in self.opcua.expect if wanted is not None}
+        event = self.event if self.opcua.event is None else self.opcua.event
+        expect = self.expect.model_copy(update=changed)
+        return self.model_copy(update={"event": event, "expect": expect, "opcua": OnGateway()})
 
     def needs_realtime(self) -> str:
         """Return why the scenario cannot run in simulated time, or an empty string if it can."""
@@ -146,16 +162,13 @@ def make_setup(
     recipe: str | None = None,
     path: Path = Path("scenario"),
 ) -> Setup:
-    overrides = scenario.overrides()
     # Load without the overrides first, so that errors in the machine file are not reported as
     # errors in the scenario.
     machine = load_nominal_machine(config)
-    if overrides:
-        try:
-            machine = load_nominal_machine(config, overrides)
-        except ConfigError as error:
-            context = f"{path}: with its [machine] table laid over"
-            raise ConfigError(*(f"{context} {problem}" for problem in error.problems)) from None
+    if scenario.overrides():
+        machine = _machine_of(scenario, config, path)
+    if machine.gateway:
+        scenario = scenario.on_gateway()
     problems = [f"{path}: {problem}" for problem in _unknown_names(scenario, machine)]
     if problems:
         raise ConfigError(*problems)
@@ -165,7 +178,22 @@ def make_setup(
         for event in scenario.event
         if isinstance(event, ChangeRecipe)
     }
-    return Setup(path.stem, scenario, machine, load_recipe(recipe, config), config, recipe, recipes)
+    product = load_recipe(recipe, config)
+    expect = scenario.expect.fitted(product, lead_error(machine, product, scenario.event))
+    scenario = scenario.model_copy(update={"expect": expect})
+    if scenario.near_sensor:
+        belt = {**near_sensors(machine, product), **scenario.machine.get("belt", {})}
+        scenario = scenario.model_copy(update={"machine": {**scenario.machine, "belt": belt}})
+        machine = _machine_of(scenario, config, path)
+    return Setup(path.stem, scenario, machine, product, config, recipe, recipes)
+
+
+def _machine_of(scenario: Scenario, config: Path | None, path: Path) -> Machine:
+    try:
+        return load_nominal_machine(config, scenario.overrides())
+    except ConfigError as error:
+        context = f"{path}: with its [machine] table laid over"
+        raise ConfigError(*(f"{context} {problem}" for problem in error.problems)) from None
 
 
 def _recipe_source(name: str, scenario: Path) -> str:

@@ -20,11 +20,17 @@ from trajectories.fill.recipe import Recipe
 from trajectories.spline import Spline
 
 JOINT_RAMP_TIME: Final = 0.2  # s to start or end a jog, and to break off a joint move
+_QUINTIC_PEAK_ACCELERATION: Final = 5.78  # over distance / duration²
 _QUINTIC_PEAK_SPEED: Final = 1.875  # times the mean speed
 _SHORTEST_MOVE: Final = 0.5  # s
 _PATH_SAMPLES: Final = 24
 _SAME_POSE: Final = 1e-6  # rad
 _STILL: Triple = (0.0, 0.0, 0.0)
+
+
+def hardest_joint_move(jog_speed: float) -> float:
+    """Return the highest acceleration, in rad/s², of a move to the start from any distance."""
+    return _QUINTIC_PEAK_ACCELERATION * jog_speed / (4 * _QUINTIC_PEAK_SPEED * _SHORTEST_MOVE)
 
 
 class ArmGroup:

@@ -164,6 +164,10 @@ class Conveyor:
         self._predicted = time, travel, speed
         return travel, speed, acceleration
 
+    def for_feeds(self, belt: State) -> State:
+        """A correction that is eased in is smooth enough for the feeds to feed it forward too."""
+        return (belt[0], belt[1] + self.correction_speed, belt[2]) if self._buffered else belt
+
     @property
     def planned_until(self) -> float:
         return self._angle.ends

@@ -22,7 +22,8 @@ _MOMENT_SHARE: Final = 0.35  # of the rated torque of joint 3
 _SETTLING_TIME: Final = 0.06
 _GAP_ACCELERATION: Final = 5.0  # m/s² that a gap counts as
 
-_Sent = tuple[float, float, float, float]  # a time, and the model's three torques
+# A time, the model's three torques, and the wrist's acceleration along the belt.
+_Sent = tuple[float, float, float, float, float]
 
 
 def strike_thresholds(machine: Machine) -> tuple[float, float]:
@@ -31,7 +32,9 @@ def strike_thresholds(machine: Machine) -> tuple[float, float]:
     upper, fore, _ = machine.arm.links
     force = _FORCE_SHARE * min(j1 / (upper.length + fore.length), j2 / fore.length)
     chosen = machine.tracking.strike_force or force
-    return chosen, _MOMENT_SHARE * j3 * chosen / force
+    # Dry friction changes by twice its size when the wrist's joint reverses.
+    friction = 2 * machine.arm.joints[2].coulomb_friction
+    return chosen, max(_MOMENT_SHARE * j3 * chosen / force, friction)
 
 
 class StrikeDetector:
@@ -61,11 +64,10 @@ class StrikeDetector:
         """Call this after the arm's setpoints have been computed."""
         if stroke.phase is Phase.CATCH_UP or stroke.phase is Phase.ENTER:
             j1, j2, j3 = self._joints
-            self._sent.append((time, j1.torque_cmd, j2.torque_cmd, j3.torque_cmd))
-            self._agitation = max(self._agitation, abs(stroke.x[2]))
+            shake = abs(stroke.x[2])
             if self._step_time:
-                step = abs(stroke.x[1] - self._speed) / self._step_time
-                self._agitation = max(self._agitation, step)
+                shake = max(shake, abs(stroke.x[1] - self._speed) / self._step_time)
+            self._sent.append((time, j1.torque_cmd, j2.torque_cmd, j3.torque_cmd, shake))
         elif self._sent:
             self._sent.clear()
             self._sampled_at, self._agitation = None, 0.0
@@ -83,6 +85,7 @@ class StrikeDetector:
             return False  # An arm that is held up needs torque, so these drives report none.
         while len(sent) > 1 and sent[1][0] <= sampled_at + 1e-9:
             del sent[0]
+            self._agitation = max(self._agitation, sent[0][4])
         excess = (j1.torque - sent[0][1], j2.torque - sent[0][2], j3.torque - sent[0][3])
         self._sampled_at, elapsed = sampled_at, 0.0 if last is None else sampled_at - last
         self._agitation *= exp(-elapsed / _SETTLING_TIME)

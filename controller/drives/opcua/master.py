@@ -16,7 +16,7 @@ from controller.drives.opcua.clock import ClockMap
 from controller.drives.opcua.frames import LATCHES, WORD, Frame, Point, Status, ahead
 from controller.drives.opcua.signals import Signals
 from controller.gateway import Gateway
-from controller.machine import Machine
+from controller.machine import BELT, Machine
 
 # In s. It is shorter than the core's timeout, because only this one can report the cause.
 CONNECT_DEADLINE: Final = 9.0
@@ -25,6 +25,7 @@ CONNECT_DEADLINE: Final = 9.0
 _SILENT_SHARE: Final = 0.9
 # Seconds to wait, in addition to our watchdog time, for the gateway to drop a dead session.
 _HANDOVER_TIME: Final = 1.0
+_LINE_FAULT: Final = "the gateway keeps the valves shut, because the belt's drive has a fault"
 _REMEMBERED: Final = 64  # commands whose time of sending is kept
 
 
@@ -39,6 +40,7 @@ class OpcuaDrives:
         self._layout = frames.Layout(len(machine.axes), gateway.points)
         self._limits = [axis.drive.torque_limit for axis in machine.axes]
         self._origins = [CountOrigin() for _ in machine.axes]
+        self._follows_belt = not machine.belt.driven
         self._signals = Signals(machine.wiring)
         self._resets = self._bad = self._lost = 0
         self._connect()
@@ -175,6 +177,9 @@ class OpcuaDrives:
             axis.sampled_at = sampled_at
         if self._next_point - len(self._unconfirmed) >= self._shut_by:
             feedback.valves_confirmed_at = sampled_at
+        # The core ignores a fault of the line's belt, but the gateway shuts the valves for it.
+        line_fault = self._follows_belt and status.samples[BELT].state is DriveState.FAULT
+        feedback.valve_problem = _LINE_FAULT if line_fault else ""
         overtakes = self._layout.version > 1
         feedback.shut_now_gain = self._gateway.lead - self._loop.period if overtakes else 0.0
         self._signals.report(sampled_at, status, self._layout.version, feedback)
