@@ -44,3 +44,21 @@ def test_scenarios_go_red_without_the_following_error_check(monkeypatch):
     assert not result.passed
     assert "FollowingError" not in result.alarms
     assert any(failure.startswith("max_needle_error_mm") for failure in result.failures)
+
+
+@pytest.mark.parametrize(
+    "name", ["jam-line-belt", "jam-belt", "encoder-noise-delay", "valve-command-refused"]
+)
+def test_a_shipped_scenario_passes_behind_a_gateway(name):
+    result = run_scenario(load_setup(name, drives="opcua"))
+    assert result.failures == [], result.incidents
+
+
+def test_bounds_follow_the_recipe_and_the_lead():
+    def expect(**how):
+        return load_setup("jam-belt", **how).scenario.expect
+
+    assert expect().bottles_partial.min == 8
+    assert expect(recipe="vial").bottles_partial.max == 1
+    assert expect().max_needle_error_mm.max == 2.1
+    assert expect(drives="opcua").max_needle_error_mm.max == pytest.approx(2.1 + 93.33 * 0.06, 1e-3)

@@ -21,8 +21,9 @@ class Jam(LastingEvent):
     axis: Name
 
     def apply(self, stage: Stage) -> None:
-        # The arm can follow a jammed belt, so that jam does not excuse a collision.
-        if self.axis != "belt":
+        # The arm can follow a jammed belt, so that jam does not excuse a collision. Behind a
+        # gateway's lead it cannot, least of all when the belt comes free and springs forward.
+        if self.axis != "belt" or stage.gateway:
             stage.disobey(self.for_s)
         stage.hold(f"jam {self.axis}", partial(stage.plant.set_jam, self.axis), self.for_s)
 
