@@ -17,8 +17,14 @@ _VALVE_DOUBT = 0.05
 def choose_product(sheet: Sheet, wish: Wish) -> None:
     neck, body = wish.neck_mm, wish.body_mm
     sheet.enter("", height_mm=wish.height_mm, body_mm=body, neck_mm=neck)
-    sheet.assume("neck_outer_mm", min(body, neck + 7), "the bore, and a wall with its thread")
-    sheet.choose("pitch_mm", round_up(body + max(10, body / 5), 5), "the body and a gap")
+    outer = sheet.assume(
+        "neck_outer_mm", min(body, neck + 7), "the bore, and a wall with its thread"
+    )
+    pitch = round_up(body + max(10, body / 5), 5)
+    # At this pitch, a beam would take the facing walls of two clear necks for one neck.
+    while abs(pitch - neck - outer) < max(1, outer / 5):
+        pitch += 5
+    sheet.choose("pitch_mm", pitch, "the body and a gap")
     _choose_dose(sheet, wish)
     _choose_dive(sheet, wish)
 

@@ -55,6 +55,7 @@ class Judge:
         self._spilling = 0  # a bit for each nozzle
         self._gone: Counter[str] = Counter()
         self._incidents: list[str] = []
+        self.origin: float | None = None  # the plant's time from which the scenario's time counts
         self.spills = self.forced_spills = self.collisions = self.dives = 0
         self.stuck_open = 0  # a bit for each nozzle that no controller could shut
         self._diving = False
@@ -225,4 +226,5 @@ class Judge:
 
     def note(self, now: float, incident: str) -> None:
         if len(self._incidents) < _MAX_INCIDENTS:
-            self._incidents.append(f"{now:.3f} s after power-up: {incident}")
+            when = "before the start" if self.origin is None else f"at {now - self.origin:.3f} s"
+            self._incidents.append(f"{when}: {incident}")

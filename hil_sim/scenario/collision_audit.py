@@ -88,6 +88,6 @@ class CollisionAudit:
             own = Alarm.FeedCollision if strike.tool else Alarm.NeedleCollision
             if now > max(strike.time, self._blind_at) + _ALARM_TIME:
                 self._overdue += 1
-                self._plant.judge.note(now, f"the collision at {strike.time:.3f} s had no alarm")
+                self._plant.judge.note(strike.time, "a collision had no alarm")
             elif not {(own.name, strike.tool), (Alarm.CollisionPossible.name, "")} & self._active:
                 self._unalarmed.append(strike)

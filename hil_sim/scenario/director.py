@@ -187,7 +187,7 @@ class Director:
                 plant.machine.belt.ramp_time,
             )
         if state == self._begins_in and self.started_at is None:
-            self.started_at = plant.now
+            self.started_at = self.stage.plant.judge.origin = plant.now
             # The peaks must describe production, not the release of the brakes.
             plant.reset_peaks()
             self._angles = {name: shaft.angle for name, shaft in plant.shafts.items()}

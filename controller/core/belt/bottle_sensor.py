@@ -54,7 +54,7 @@ class BottleSensor:
         if feedback.latched is not None and belt.speed >= 0.0:
             edge = feedback.latched * self._radius + belt.speed * self._delay
             if edge - self._last_edge >= self._least_gap:
-                if self._pulse is not None:
+                if self._pulse is not None and self._beam.travel > self._pulse.edge:
                     self._act_on(self._pulse, self._pulse.conclude(self._beam))
                 self._newest = entered = self._enter(
                     edge, True, feedback.latch_error * self._radius
