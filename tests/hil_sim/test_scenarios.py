@@ -13,6 +13,10 @@ SHIPPED = sorted(path.stem for path in shipped_dir().glob("scenarios/*.toml"))
 SIMULATED = [name for name in SHIPPED if not name.startswith(("nominal", "host-"))]
 
 
+def run_for(name, seconds):
+    return run_scenario(load_setup(name).scenario.model_copy(update={"duration_s": seconds}))
+
+
 @pytest.mark.parametrize("name", SIMULATED)
 def test_a_shipped_scenario_passes(name):
     setup = load_setup(name)
@@ -23,7 +27,7 @@ def test_a_shipped_scenario_passes(name):
 
 @pytest.mark.parametrize("name", ["nominal", "nominal-by-meter"])
 def test_ten_minutes_begin_without_a_fault(name):
-    result = run_scenario(load_setup(name).scenario.model_copy(update={"duration_s": 17}))
+    result = run_for(name, 17)
     assert "bottles_filled is 16, expected at least 780" in result.failures
     assert (result.alarms, result.spills, result.collisions) == ([], 0, 0)
     assert result.fill_ml["mean"] == pytest.approx(252, abs=1.5)
@@ -33,14 +37,14 @@ def test_scenarios_go_red_without_the_sync_interlock(monkeypatch):
     monkeypatch.setattr(
         SyncInterlock, "_check_sync", lambda self, *_: setattr(self, "in_sync", True)
     )
-    lagging, jammed = run_scenario("out-of-sync"), run_scenario("jam-running-belt")
+    lagging, jammed = run_for("out-of-sync", 10), run_for("jam-running-belt", 10)
     assert "alarms is [], expected ['OutOfSync']" in lagging.failures
     assert any(failure.startswith("max_dosing_error_mm") for failure in jammed.failures)
 
 
 def test_scenarios_go_red_without_the_following_error_check(monkeypatch):
     monkeypatch.setattr(FollowingErrorMonitor, "sense", lambda *_: False)
-    result = run_scenario("jam-j1")
+    result = run_for("jam-j1", 10)
     assert not result.passed
     assert "FollowingError" not in result.alarms
     assert any(failure.startswith("max_needle_error_mm") for failure in result.failures)

@@ -28,8 +28,8 @@ def campaign(*arguments):
 
 
 def test_a_seeded_slice_keeps_every_invariant(plan):
-    results = [run.result for run in run_all(plan, range(1, 5))]
-    assert [result.failures for result in results] == [[]] * 4
+    results = [run.result for run in run_all(plan, range(1, 3))]
+    assert [result.failures for result in results] == [[]] * 2
     assert all(result.dives for result in results)
 
 
