@@ -7,7 +7,7 @@ from controller.core.axes.arm import hardest_joint_move
 from controller.machine import BELT, Machine
 from trajectories.fill.cycle import Cycle
 
-_LEAST_COUNTS = 8  # within the following error limit
+_LEAST_COUNTS = 16  # within the following error limit
 _LEAST_FOLLOWING_ERROR = radians(0.02)  # No servo takes up its load with less.
 _MOST_NOISE = 1.0  # m/s² that one count of the belt's encoder may put into its estimate
 
@@ -50,9 +50,9 @@ def _wrist_problems(machine: Machine) -> Iterator[str]:
     inertia = head.inertia + head.mass * head.centre_of_mass**2
     inertia += joint.rotor_inertia + joint.geared_inertia
     torque = inertia * hardest_joint_move(axis.jog_speed)
-    most = min(axis.motor.max_torque, axis.drive.torque_limit)
+    most = min(axis.motor.max_torque, axis.drive.torque_limit) / 2  # The servo needs the rest.
     if torque > most:
         yield (
-            f"{axis.name}: turning the head in a Reset needs up to {torque:.3g} N·m, and it gives "
-            f"{most:.3g}. Lower its jog_speed_deg_s, or use a larger motor"
+            f"{axis.name}: turning the head in a Reset needs up to {torque:.3g} N·m, and it may "
+            f"use {most:.3g}. Lower its jog_speed_deg_s, or use a larger motor"
         )

@@ -20,6 +20,7 @@ _MOMENT_SHARE: Final = 0.35  # of the rated torque of joint 3
 # A sudden acceleration along the belt, or a gap in the setpoints, makes the servos work harder than
 # the model says. The thresholds rise with it, and fall again with this time constant, in s.
 _SETTLING_TIME: Final = 0.06
+_ABOVE_NOISE: Final = 2.0  # A strike is this many times what was felt on the way down, or more.
 _GAP_ACCELERATION: Final = 5.0  # m/s² that a gap counts as
 
 # A time, the model's three torques, and the wrist's acceleration along the belt.
@@ -53,6 +54,7 @@ class StrikeDetector:
         self._sampled_at: float | None = None
         self._baseline: Triple = (0.0, 0.0, 0.0)
         self._agitation = 0.0  # m/s²
+        self._noise = (0.0, 0.0)  # the largest force and moment since the dive began
         # A gateway reports less often than we tick, so each of its samples makes the speed step.
         self._step_time = machine.loop.period if lead > machine.loop.period else 0.0
         self._speed = 0.0  # m/s along the belt, as last commanded
@@ -70,7 +72,7 @@ class StrikeDetector:
             self._sent.append((time, j1.torque_cmd, j2.torque_cmd, j3.torque_cmd, shake))
         elif self._sent:
             self._sent.clear()
-            self._sampled_at, self._agitation = None, 0.0
+            self._sampled_at, self._agitation, self._noise = None, 0.0, (0.0, 0.0)
         self._speed = stroke.x[1]
 
     def sense(self, height: float) -> bool:
@@ -91,10 +93,16 @@ class StrikeDetector:
         self._agitation *= exp(-elapsed / _SETTLING_TIME)
         if elapsed > 2.5 * self._usual_interval:
             self._agitation = max(self._agitation, _GAP_ACCELERATION)
-        if last is None or height > _ARMED_ABOVE_RIM:
-            self._learn(excess, 1.0 if last is None else elapsed / (_BASELINE_TIME + elapsed))
-        elif self._pressed(excess):
-            return sampled_at - self._calm_at > _CONFIRMATION_TIME
+        if last is None:
+            self._learn(excess, 1.0)
+        elif height > _ARMED_ABOVE_RIM:
+            self._feel(excess)
+            self._note_noise()
+            self._learn(excess, elapsed / (_BASELINE_TIME + elapsed))
+        else:
+            self._feel(excess)
+            if self._is_pressed():
+                return sampled_at - self._calm_at > _CONFIRMATION_TIME
         self._calm_at = sampled_at
         return False
 
@@ -103,7 +111,7 @@ class StrikeDetector:
         e1, e2, e3 = excess
         self._baseline = (b1 + gain * (e1 - b1), b2 + gain * (e2 - b2), b3 + gain * (e3 - b3))
 
-    def _pressed(self, excess: Triple) -> bool:
+    def _feel(self, excess: Triple) -> None:
         """A force on the needles relieves the motors. Each link gives one equation for it."""
         q1, q2, _ = self._arm.measured_pose
         b1, b2, b3 = self._baseline
@@ -111,9 +119,19 @@ class StrikeDetector:
         across_upper, across_fore = (r1 - r2) / self._upper, (r2 - r3) / self._fore
         self.force = (across_upper * sin(q1 + q2) - across_fore * sin(q1)) / sin(q2)
         self.moment = r3
+
+    def _note_noise(self) -> None:
+        """A coarse encoder or a heavy rotor makes the torque rough, even in free air."""
+        force = abs(self.force) - self._moving_mass * self._agitation
+        moment = abs(self.moment) - self._head_moment * self._agitation
+        self._noise = max(self._noise[0], force), max(self._noise[1], moment)
+
+    def _is_pressed(self) -> bool:
+        force = max(self._least_force, _ABOVE_NOISE * self._noise[0])
+        moment = max(self._least_moment, _ABOVE_NOISE * self._noise[1])
         return (
-            self.force > self._least_force + self._moving_mass * self._agitation
-            or abs(r3) > self._least_moment + self._head_moment * self._agitation
+            self.force > force + self._moving_mass * self._agitation
+            or abs(self.moment) > moment + self._head_moment * self._agitation
         )
 
     def exchange(self, archive: Archive) -> None:
@@ -121,5 +139,6 @@ class StrikeDetector:
         self._sampled_at = archive.value("sampled_at", self._sampled_at)
         self._baseline = archive.value("baseline", self._baseline)
         self._agitation = archive.value("agitation", self._agitation)
+        self._noise = archive.value("noise", self._noise)
         self._speed = archive.value("speed", self._speed)
         self._calm_at = archive.value("calm_at", self._calm_at)
