@@ -129,8 +129,13 @@ def _bad_set_up(dice: Dice, cycle: Cycle, plant: Table) -> Table:
         fault = {"pulley_error_percent": rng.choice([-1, 1]) * dice.between(1.0, 3.0)}
     seconds = dead_reckoned(dice.machine, cycle) / recipe.belt_speed + 2 * recipe.cycle_time
     return {
-        "duration_s": round(seconds),
+        "duration_s": round(seconds) + 3,
         "calibrate": False,
+        "start": False,  # The fault may be found before the machine reaches Execute.
+        "event": [
+            {"do": "command", "name": "Reset"},
+            {"state": "Idle", "do": "command", "name": "Start"},
+        ],
         "plant": {"build": "typical", "mass_percent": plant["mass_percent"], **fault},
         "expect": {**_invariants(dice.machine), "collisions": 0},
     }
@@ -219,6 +224,10 @@ def _with_near_sensors(machine: Machine, cycle: Cycle, second: bool, belt: Table
         # A second sensor at the first one's place is not used.
         belt["confirm_sensor_x_mm"], confirm_x = first_mm, first_mm / 1e3
         first_mm -= ceil((recipe.pitch + recipe.body) * 1e3) if second else 0
+    if first_mm < machine.belt.sensor_x * 1e3:
+        # Further upstream than its file has it, the belt's scale might break the error budget.
+        belt.pop("confirm_sensor_x_mm", None)
+        return replace(machine, axes=machine.axes[:FIRST_FEED])
     belt["sensor_x_mm"] = first_mm
     moved = replace(machine.belt, sensor_x=first_mm / 1e3, confirm_sensor_x=confirm_x)
     return replace(machine, axes=machine.axes[:FIRST_FEED], belt=moved)

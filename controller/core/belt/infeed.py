@@ -86,6 +86,10 @@ class Infeed:
         if self._second is not None:
             self._second.retry()
 
+    @property
+    def scale_in_doubt(self) -> bool:
+        return self._pitch.in_doubt
+
     def check_scale(self) -> bool:
         """Return False, and raise the alarm, if the belt's scale is too far out for a dive."""
         if self._pitch.problem:

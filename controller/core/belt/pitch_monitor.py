@@ -31,6 +31,15 @@ class PitchMonitor:
             self._errors = (*self._errors[1 - _KEPT :], last - place - self._pitch)
             self.problem = self._judge()
 
+    @property
+    def in_doubt(self) -> bool:
+        """True if there are too few gaps to judge by, and each points to a harmful error."""
+        errors, least = self._errors, max(self._most_error, _AGREEMENT)
+        if not 0 < len(errors) < _LEAST:
+            return False
+        smallest = max(min(errors), -max(errors))  # It is negative if their signs differ.
+        return least < smallest < _LARGEST_ERROR * self._pitch
+
     def _judge(self) -> str:
         """One stray bottle must not count, so only gaps that agree with most others are used."""
         median = sorted(self._errors)[len(self._errors) // 2]

@@ -233,6 +233,8 @@ class Filler:
             self._skip("belt too fast", Alarm.BeltTooFast)
         elif lateness > self._latest_start:
             self._skip_late(speed)
+        elif batch.bottles and self._infeed.scale_in_doubt:
+            self._skip("off pitch", Alarm.BottleOffPitch)
         elif self._infeed.check_scale():
             self._clear_warnings(speed)
             self._looked_at = self._register.revision

@@ -70,3 +70,14 @@ def test_the_report_ends_once_the_gaps_are_right_again(problems):
     wrong = row(24, 1.5)
     said = problems(wrong + [wrong[-1] + place for place in row(25)[1:]])
     assert said[23] and not said[-1]
+
+
+@pytest.mark.parametrize(
+    ("gaps_mm", "in_doubt"),
+    [([72], True), ([68, 67.9, 68], True), ([71], False), ([72, 68], False), ([72, 70], False)],
+)
+def test_a_few_gaps_that_are_all_wrong_put_the_scale_in_doubt(machine, recipe, gaps_mm, in_doubt):
+    monitor = PitchMonitor(machine, Cycle(recipe))
+    for count in range(len(gaps_mm) + 1):
+        monitor.take(-sum(gaps_mm[:count]) / 1e3)
+    assert (monitor.in_doubt, monitor.problem) == (in_doubt, "")
