@@ -37,7 +37,8 @@ setup(name="fillctl", packages=[], ext_modules=extensions)
 
 class CompileHook(BuildHookInterface):
     def dependencies(self) -> list[str]:
-        return ["mypy>=1.16", "setuptools"] if _wanted() else []
+        # The compiler needs NumPy's types, and a fresh environment does not have them yet.
+        return ["mypy>=1.16", "numpy", "setuptools"] if _wanted() else []
 
     def initialize(self, version: str, build_data: dict) -> None:
         self._scratch = None
