@@ -45,7 +45,12 @@ def declare_data_types(space: Space) -> None:
             DefaultEncodingId=packml(encoding),
             BaseDataType=standard("Structure"),
             Fields=[
-                ua.StructureField(Name=field, DataType=data_type(kind), ValueRank=1 if many else -1)
+                ua.StructureField(
+                    Name=field,
+                    DataType=data_type(kind),
+                    ValueRank=1 if many else -1,
+                    IsOptional=False,  # asyncua's default is True, which changes the encoding.
+                )
                 for field, kind, many in fields_of(short)
             ],
         )

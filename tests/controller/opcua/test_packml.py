@@ -1,3 +1,5 @@
+import asyncio
+import sys
 import zlib
 
 import pytest
@@ -5,9 +7,10 @@ from asyncua import ua
 
 from controller.core.messages import Action
 from controller.core.state.packml import COMMANDS, WHEN_DONE
+from controller.opcua.names import NAMESPACE
 from controller.opcua.packml import tables
 from controller.opcua.packml.structures import CLASSES, packml
-from tests.controller.opcua.rig import refusal, start, until, until_read
+from tests.controller.opcua.rig import PASSWORD, refusal, start, until, until_read
 
 pytestmark = pytest.mark.asyncio(loop_scope="session")
 BASE = "PackML.BaseStateMachine"
@@ -125,3 +128,35 @@ async def test_counts_times_and_a_jam_appear_in_admin_and_as_plain_tags(rig, ope
         return (await operator.read("PackML.Admin.Alarm"))[0].AckDateTime.year > 2000
 
     await until(acknowledged)
+
+
+STOCK_CLIENT = """
+import asyncio, sys
+from asyncua import Client, ua
+
+async def main(url, password, namespace, product):
+    client = Client(url)
+    client.set_user("otto")
+    client.set_password(password)
+    async with client:
+        await client.load_data_type_definitions()
+        unit = client.get_node(ua.NodeId("PackML", int(namespace)))
+        node = lambda path: client.get_node(ua.NodeId(f"PackML.{path}", int(namespace)))
+        print((await node("Status.Product").read_value())[0].ProductID)
+        wanted = [ua.PackMLProductDataType(ProductID=int(product))]
+        await unit.call_method(node("SetProduct"), ua.Variant(wanted))
+
+asyncio.run(main(*sys.argv[1:]))
+"""
+
+
+async def test_a_stock_client_in_another_process_can_use_the_structures(rig, operator):
+    """In this process, the classes that the server registers would hide a wrong definition."""
+    reference, vial = (zlib.crc32(name) & 0x7FFFFFFF for name in (b"reference", b"vial"))
+    await until_read(operator, "PackML.Admin.MachDesignSpeed", 80.0)
+    arguments = (STOCK_CLIENT, rig.url, PASSWORD, str(NAMESPACE), str(vial))
+    pipe = asyncio.subprocess.PIPE
+    client = await asyncio.create_subprocess_exec(sys.executable, "-c", *arguments, stdout=pipe)
+    said, _ = await client.communicate()
+    assert (client.returncode, int(said)) == (0, reference)
+    await until_read(operator, "PackML.Admin.MachDesignSpeed", 30.0)
