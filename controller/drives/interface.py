@@ -46,6 +46,7 @@ class AxisFeedback:
     cut_off: bool = False  # while OFFLINE: it has not rebooted, so it runs on to its watchdog
     lifeline_age: float = 0.0  # while cut off: s before `sampled_at` that its watchdog was last fed
     torque_measured: bool = True  # False: the device reports no torque, so `torque` is 0
+    takes_torque: bool = True  # False: the device has no torque feedforward
     count_restarts: int = 0  # running total: times that its position count began at a new origin
 
 

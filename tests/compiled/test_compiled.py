@@ -8,16 +8,12 @@ import numpy as np
 import pytest
 
 import fillctl
+from controller.config import shipped_dir
 from controller.doctor.host import build_name
 from hil_sim.lockstep import run_scenario
 
-# `make test` runs all of them on the plain build. These reach every compiled module.
-SCENARIOS = [
-    *("all-states", "bad-frames", "belt-rollback", "bottle-capped", "bottle-slid", "clean"),
-    *("eject-after-a-stop", "eject-fails", "estop-then-production", "feed-jam", "feed-too-fast"),
-    *("frozen-belt", "guided-weighing", "jam-in-lift", "link-unplugged", "lot", "manual-homing"),
-    *("nozzle-stuck-open", "reboot-j3", "recipe-change", "sensor-timed", "valve-command-refused"),
-]
+SHIPPED = sorted(path.stem for path in shipped_dir().glob("scenarios/*.toml"))
+SCENARIOS = [name for name in SHIPPED if not name.startswith(("nominal", "host-"))]
 
 
 def test_this_is_the_compiled_build():

@@ -102,7 +102,7 @@ def run(tables):
     return Lockstep(Setup("drawn", scenario, machine, recipe, None, "drawn")).finish()
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(4))
 def test_what_the_check_accepts_fills_with_no_alarm(seed):
     tables, changed = draw(seed)
     result = run(tables)

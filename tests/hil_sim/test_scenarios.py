@@ -1,5 +1,7 @@
 """Every shipped scenario, and proof that they can fail."""
 
+import os
+
 import pytest
 
 from controller.config import shipped_dir
@@ -11,13 +13,15 @@ from hil_sim.scenario.file import load_setup
 SHIPPED = sorted(path.stem for path in shipped_dir().glob("scenarios/*.toml"))
 # The host's faults need the real daemon: see realtime/test_host.py.
 SIMULATED = [name for name in SHIPPED if not name.startswith(("nominal", "host-"))]
+# CI runs every scenario on the compiled build, which is faster, and only a sample on this one.
+SAMPLE = SIMULATED[:: int(os.environ.get("FILLCTL_SCENARIO_STEP", "1"))]
 
 
 def run_for(name, seconds):
     return run_scenario(load_setup(name).scenario.model_copy(update={"duration_s": seconds}))
 
 
-@pytest.mark.parametrize("name", SIMULATED)
+@pytest.mark.parametrize("name", SAMPLE)
 def test_a_shipped_scenario_passes(name):
     setup = load_setup(name)
     assert setup.scenario.expect.alarms is not None

@@ -158,7 +158,7 @@ class ServoAxis:
         if stale.sense(sampled_at, elapsed, unchanged, velocity, self.enabled):
             self.trip(Alarm.FeedbackFrozen, f"at {degrees(position % tau):.2f}°")
         if not self.enabled:
-            following.suspend()
+            following.suspend(sampled_at, sample.takes_torque)
         elif not stale.repeating and following.sense(sampled_at, position) and not self._yielding:
             self.trip(Alarm.FollowingError, following.describe())
 

@@ -9,6 +9,9 @@ from controller.machine import Axis
 _BAD_SAMPLES: Final = 3  # in a row make a fault, so that one garbled frame trips nothing
 _COMPARABLE: Final = 0.04  # s, the most between a sample and the setpoint it is compared with
 _REMEMBERED: Final = 512  # setpoints, which is more than any transport has on their way
+# A drive with no torque feedforward sags when its brake opens, until its integrator holds the load.
+_TAKE_UP_TIME: Final = 0.5  # s
+_TAKE_UP_FACTOR: Final = 3.0  # on the allowance
 
 Sent = tuple[float, float, float, float]  # time, position, velocity and acceleration
 
@@ -21,6 +24,7 @@ class FollowingErrorMonitor:
         self.in_force: Sent = self.last_sent  # at the latest sample
         self._ahead: list[Sent] = []  # sent, and not yet in force
         self._bad_samples = 0
+        self._takes_up_until = -1.0
         self.error = 0.0  # rad, setpoint less position
         self.peak_error = 0.0
 
@@ -50,6 +54,8 @@ class FollowingErrorMonitor:
         size = abs(self.error)
         if size > self.peak_error:
             self.peak_error = size
+        if sampled_at < self._takes_up_until:
+            size /= _TAKE_UP_FACTOR
         if size <= self._at_rest or size <= self.allowance(velocity):
             self._bad_samples = 0
             return False
@@ -60,8 +66,9 @@ class FollowingErrorMonitor:
         allowed = self.allowance(self.in_force[2])
         return f"{degrees(abs(self.error)):.2f}° with {degrees(allowed):.2f}° allowed"
 
-    def suspend(self) -> None:
+    def suspend(self, sampled_at: float, takes_torque: bool) -> None:
         """An axis that is not enabled has no following error."""
+        self._takes_up_until = -1.0 if takes_torque else sampled_at + _TAKE_UP_TIME
         self.error = 0.0
 
     def restart(self) -> None:
@@ -74,6 +81,7 @@ class FollowingErrorMonitor:
         self.in_force = archive.value("in_force", self.in_force)
         ahead = archive.value("ahead", tuple(self._ahead))
         self._bad_samples = archive.value("bad_samples", self._bad_samples)
+        self._takes_up_until = archive.value("takes_up_until", self._takes_up_until)
         self.error = archive.value("error", self.error)
         if archive.loading:
             self._ahead.extend(ahead)

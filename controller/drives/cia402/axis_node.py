@@ -51,7 +51,7 @@ class AxisNode(Node):
         self._commands = Commands(duty, axis, self.plan)
         self._power = Sequencer(axis, duty.loop)
         self._unpack_sample = Struct("").unpack
-        self._measures_torque = self._polls_position = False
+        self._measures_torque = self._takes_torque = self._polls_position = False
         self._stepped_status = UNKNOWN
         self._hold = 0  # counts
         self._origin = CountOrigin()
@@ -73,6 +73,7 @@ class AxisNode(Node):
         super()._start(plan)
         self.samples.restart(plan.position_range)
         self._commands = Commands(self.duty, self._axis, plan)
+        self._takes_torque = plan.pdo_with(o.TORQUE_OFFSET) is not None
         self._power.follow_in(plan.mode)
         self._measures_torque = plan.pdo_with(o.TORQUE, o.CURRENT) is not None
         self._polls_position = plan.polled_position
@@ -152,7 +153,7 @@ class AxisNode(Node):
             self._origin.check(axis, position)
         axis.position = position
         axis.torque = samples.torque / self._per_newton_metre
-        axis.torque_measured = self._measures_torque
+        axis.torque_measured, axis.takes_torque = self._measures_torque, self._takes_torque
         axis.sampled_at = samples.sampled_at
         axis.homed = power.homed
         if (samples.status.value & FAULT_BIT or power.state is _FAULT) and self.duty.driven:

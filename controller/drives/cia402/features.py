@@ -160,7 +160,8 @@ TORQUE_FEEDFORWARD: Final = _feature(
     Need.CONVENIENCE,
     "Feed the model's torque forward",
     Way((o.TORQUE_OFFSET,)),
-    without="no torque is fed forward, so the following error is larger",
+    without="no torque is fed forward, so the axis sags when its brake opens. For half a second, "
+    "three times the following error is allowed",
 )
 RATED_TORQUE: Final = _feature(
     "rated_torque",

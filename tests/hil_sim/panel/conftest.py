@@ -4,7 +4,6 @@ import json
 import os
 import re
 import shutil
-import sqlite3
 import subprocess
 import sys
 import threading
@@ -66,8 +65,7 @@ def prepare(folder):
         patch.setattr(users, "SCRYPT_COST", (16, 8, 1))
         for name, role in (("vera", "viewer"), ("otto", "operator")):
             users.Users(state).add(name, role, PASSWORD)
-    with closing(sqlite3.connect(state / database.FILE_NAME)) as records:
-        records.executescript(database._SCHEMA)
+    with closing(database.open_for_writing(state / database.FILE_NAME)) as records:
         records.execute(
             "INSERT INTO alarms (raised_at, cleared_at, acknowledged_at, name, axis, detail, who) "
             "VALUES (strftime('%s'), strftime('%s'), strftime('%s'), :it, :it, :it, :it)",

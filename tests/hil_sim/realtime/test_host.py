@@ -46,6 +46,7 @@ def cases(tmp_path_factory):
     long_dose.write_text(vial.replace("dose_s = 0.5", "dose_s = 1.2"), encoding="utf-8")
     # No override is the shipped machine's: a daemon that missed them would fill nothing.
     machine = {"run_feeds": False, "belt": {"sensor_x_mm": -65}, "loop": {"rate_hz": 250}}
+    machine["arm"] = {"max_jerk_m_s3": 600}  # The long dose leaves little time for the dive.
     common = {"recipe": "vial", "machine": machine}
     setups = [
         make_setup(

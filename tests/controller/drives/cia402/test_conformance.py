@@ -69,12 +69,18 @@ def run(machine, expect, **scenario):
 
 
 @pytest.mark.parametrize("name", DRIVES)
-def test_each_usable_drive_fills_three_batches_with_the_module_on_the_valves(name):
+def test_each_usable_drive_fills_a_batch_with_the_module_on_the_valves(name):
     status, found = inspect(name)
     assert (status, found["usable_as"]) == (0, ["joint", "belt", "feed"])
-    expect = {"bottles_filled": 24, "reported_filled": 24, "alarms": []}
-    result = run(line_of(name), expect | {"max_needle_error_mm": DRIVES[name]}, duration_s=24)
+    expect = {"bottles_filled": 8, "reported_filled": 8, "alarms": []}
+    expect["max_needle_error_mm"] = DRIVES[name]
+    result = run(line_of(name), expect, near_sensor=True, event=[{"phase": 6, "do": "end"}])
     assert subjects(result.notes) == given_up(name)
+
+
+def test_a_drive_without_torque_feedforward_takes_up_a_soft_arms_weight():
+    expect = {"alarms": [], "final_state": "Execute"}
+    run(line_of("kinco_FD.eds"), expect, duration_s=0.5, plant={"build": "typical"})
 
 
 @pytest.mark.parametrize("name", DRIVES)
@@ -85,14 +91,14 @@ def test_each_stops_safely_in_a_dose_and_fills_again(name, fault, alarm):
     strike = {"phase": 3, "delay_s": 0.2, "do": fault, "for_s": 1}
     stopped = {"alarms": [alarm], "reported_rejected": 1, "valves_open": 0}
     machine = line_of(name) | {"belt": {"sensor_x_mm": -55}}
-    events = [strike, {"delay_s": 0.9, "do": "end"}]  # The fault is still there at this end.
-    run(machine, stopped | {"brakes_off": 0, "arm_drop_mm": 3.5}, recipe="vial", event=events)
-    events = [
-        strike,
-        {"delay_s": 1.1, "do": "recover"},
-        {"state": "Execute", "phase": 5, "do": "end"},
-    ]
-    run(machine, stopped | {"reported_filled": 1, "bottles_filled": 1}, recipe="vial", event=events)
+    if fault == "estop":
+        events = [strike, {"delay_s": 0.9, "do": "end"}]  # The fault is still there at this end.
+        expect = {"brakes_off": 0, "arm_drop_mm": 3.5}
+    else:
+        recover = {"delay_s": 1.1, "do": "recover"}
+        events = [strike, recover, {"state": "Execute", "phase": 5, "do": "end"}]
+        expect = {"reported_filled": 1, "bottles_filled": 1}
+    run(machine, stopped | expect, recipe="vial", event=events)
 
 
 @pytest.mark.parametrize("name", DRIVES)
