@@ -10,6 +10,7 @@ from controller.config.sections.axis import JointTable
 from controller.config.spelling import fold
 from controller.quantity.cells import read_number
 from controller.quantity.sheet import Row, read_sheet, split
+from controller.quantity.weighings import SUMS
 
 _MOST_MOTORS = 200
 _MOST_TITLE_ROWS = 20
@@ -85,6 +86,8 @@ def _motor(row: Row, headings: list[str], separator: str) -> MotorSize:
     cells = dict(zip(headings, row.cells, strict=False))
     if not (name := shorten(cells.get("name", ""))):
         raise ValueError("name: empty. Give each motor a name")
+    if fold(name).rstrip(":") in SUMS:
+        raise ValueError(f"name = {show_value(name)}: this row is not a motor. Remove it")
     numbers = (_number(key, cells.get(key, ""), separator) for key in MotorSize._fields[1:])
     motor = MotorSize(name, *numbers)
     if motor.max_torque_nm < motor.rated_torque_nm:

@@ -15,8 +15,8 @@ from controller.quantity.heading import GROSS, NET, Table, find_table, unit_in, 
 from controller.quantity.sheet import Row
 
 _MOST_NOZZLES = 64
-_SUMS = {"total", "totals", "sum", "mean", "average", "avg", "summe", "mittelwert", "moyenne"}
-_STATISTICS = _SUMS | {"min", "max", "minimum", "maximum", "sd", "stdev", "std", "count", "median"}
+SUMS = {"total", "totals", "sum", "mean", "average", "avg", "summe", "mittelwert", "moyenne"}
+_STATISTICS = SUMS | {"min", "max", "minimum", "maximum", "sd", "stdev", "std", "count", "median"}
 
 
 @dataclass(frozen=True, slots=True)
@@ -116,7 +116,7 @@ class _Reader:
         end = len(rows)
         while end and marked[end - 1]:
             end -= 1
-        if not _SUMS.intersection(labels[end:]):
+        if not SUMS.intersection(labels[end:]):
             end = len(rows)
         for index, row in enumerate(rows):
             if index >= end:

@@ -87,7 +87,9 @@ class Director:
             self._enter(event.state)
         elif isinstance(event, AlarmRaised):
             self._alarms.setdefault(event.name, event)
-            self.stage.stranded |= event.name == Alarm.NoSafePath.name
+            resetting = self.stage.state == State.RESETTING
+            cannot_turn = resetting and event.name == Alarm.TorqueLimit.name
+            self.stage.stranded |= event.name == Alarm.NoSafePath.name or cannot_turn
             if event.axis:
                 self._axes[event.axis] = None
         elif isinstance(event, BottleDone):

@@ -63,3 +63,12 @@ def test_the_check_says_when_a_jam_would_cause_a_collision():
     assert notes(0.022) == []
     assert "the needles run on by 6.4 mm, and the neck leaves 5.1 mm" in notes(0.018)[0]
     assert "Lower gateway.lead_ms to 25" in notes(0.018)[0]
+
+
+def test_an_order_to_shut_that_arrives_late_puts_the_dose_in_doubt():
+    events = [
+        {"phase": 3, "delay_s": 0.254, "do": "unplug", "for_s": 0.081},
+        {"phase": 5, "do": "end"},
+    ]
+    result = run_scenario(scenario(event=events))
+    assert (result.bottles_overfilled, result.reported_rejected) == (1, 1)

@@ -53,6 +53,11 @@ class PitchMonitor:
         certain = abs(mean) > 4 * uncertainty + _AGREEMENT / count**2
         if not (certain and self._most_error + uncertainty < abs(mean)):
             return ""
+        # A bottle that is only just out of line may have lost one of its two gaps above. The other
+        # one must not pass for an error of the scale.
+        near = [error for error in self._errors if abs(error - median) <= 2 * _AGREEMENT]
+        if abs(sum(near)) < self._most_error * len(near):
+            return ""
         if abs(mean) > _LARGEST_ERROR * self._pitch:
             return ""
         return (

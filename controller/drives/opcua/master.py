@@ -63,7 +63,7 @@ class OpcuaDrives:
         self._silent_ticks = self._busy_statuses = 0
         self._send_at = 0.0
         self._number = self._next_point = 0
-        self._shut_by = 0  # Once the gateway has this many points, it has our latest `shut_now`.
+        self._shut_point: int | None = None  # the number of a `shut_now` that is on its way
         self._sent_at = [0.0] * _REMEMBERED
         self._unconfirmed: deque[Frame] = deque(maxlen=self._gateway.points)
         self._powers: list[Power] = []
@@ -175,7 +175,8 @@ class OpcuaDrives:
                 origin.check(axis, sample[3])
             axis.state, axis.homed, axis.error_code, axis.position, axis.torque = sample
             axis.sampled_at = sampled_at
-        if self._next_point - len(self._unconfirmed) >= self._shut_by:
+        if self._shut_point is None or ahead(status.head.next_point, self._shut_point) > 0:
+            self._shut_point = None
             feedback.valves_confirmed_at = sampled_at
         # The core ignores a fault of the line's belt, but the gateway shuts the valves for it.
         line_fault = self._follows_belt and status.samples[BELT].state is DriveState.FAULT
@@ -214,7 +215,7 @@ class OpcuaDrives:
         self._unconfirmed.append(self._layout.pack_point(point))
         self._next_point += 1
         if setpoints.shut_now:
-            self._shut_by = self._next_point
+            self._shut_point = self._next_point - 1
         before, self._powers = self._powers, powers
         return setpoints.shut_now or (powers != before and Power.QUICK_STOP in powers)
 

@@ -81,3 +81,8 @@ def test_a_few_gaps_that_are_all_wrong_put_the_scale_in_doubt(machine, recipe, g
     for count in range(len(gaps_mm) + 1):
         monitor.take(-sum(gaps_mm[:count]) / 1e3)
     assert (monitor.in_doubt, monitor.problem) == (in_doubt, "")
+
+
+def test_one_bottle_that_is_just_out_of_line_is_no_scale_error(problems):
+    gaps = [70 + error for error in (-0.01, -0.75, 1.47, -0.34, -0.58)]
+    assert not any(problems([sum(gaps[:count]) / 1e3 for count in range(6)]))

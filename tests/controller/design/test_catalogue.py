@@ -34,6 +34,7 @@ def test_it_reads_what_spreadsheets_save(tmp_path, text, encoding):
         (f"{HEADING}\n{ROW.replace('3.8', '1')}", "max_torque_nm is below"),
         (f"{HEADING}\n{ROW}".replace(",", ";").replace("3000", "3.000"), "may be 3 or 3000"),
         (f"{HEADING}\n{ROW}\n{ROW.replace('400', '500')}", 'line 3: name = "M4": given twice'),
+        (f"{HEADING}\n{ROW}\n{ROW.replace('M4', 'Total')}", "this row is not a motor"),
     ],
 )
 def test_it_names_what_is_wrong(tmp_path, text, message):
