@@ -21,6 +21,7 @@ class PitchMonitor:
         self._pitch = cycle.recipe.pitch
         room = _CLEARANCE_SHARE * cycle.recipe.radial_clearance
         self._most_error = self._pitch * room / dead_reckoned(machine, cycle)
+        self._scatter = machine.tolerances.bottle
         self._last_place: float | None = None
         self._errors: tuple[float, ...] = ()  # of the latest gaps, in m
         self.problem = ""  # It describes an error that would bring a needle too near a neck.
@@ -51,7 +52,9 @@ class PitchMonitor:
         # A bottle's scatter lengthens one gap and shortens the next, so it cancels in their sum.
         uncertainty = sqrt(sum((error - mean) ** 2 for error in agreeing) / (count - 1)) / count
         certain = abs(mean) > 4 * uncertainty + _AGREEMENT / count**2
-        if not (certain and self._most_error + uncertainty < abs(mean)):
+        # A few gaps may agree by chance, so the scatter that the machine file states counts too.
+        margin = max(uncertainty, self._scatter / count)
+        if not (certain and self._most_error + margin < abs(mean)):
             return ""
         # A bottle that is only just out of line may have lost one of its two gaps above. The other
         # one must not pass for an error of the scale.
