@@ -56,11 +56,23 @@ class ConfirmSensor:
         elif beam.sense(feedback.confirm_sensor, feedback.confirm_sensor_at, belt):
             if beam.stuck:
                 self._alarms.raise_alarm(Alarm.ConfirmSensorFault, "", beam.describe_stuck())
-            if beam.rose and beam.travel - self._last_edge >= self._least_gap:
+            place = self._edge_x - (beam.travel - beam.step / 2)
+            if beam.rose and self._is_new_neck(place):
                 self._last_edge = beam.travel
-                self._take_edge(self._edge_x - (beam.travel - beam.step / 2))
+                self._take_edge(place)
             if self._expected:
                 self._check_overdue(self._expected[0])
+
+    def _is_new_neck(self, place: float) -> bool:
+        """An edge just where a bottle is expected always counts.
+
+        Otherwise, once a clear neck's far wall had been taken for an edge, it would hide the near
+        wall of the next neck, and so would every far wall after it.
+        """
+        expected, beam = self._expected, self._beam
+        if expected and abs(place - expected[0].place) <= self._most_slip + beam.bounce:
+            return True
+        return beam.travel - self._last_edge >= self._least_gap
 
     def _take_edge(self, place: float) -> None:
         beam, register = self._beam, self._register

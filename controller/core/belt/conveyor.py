@@ -23,6 +23,7 @@ HARDEST_CORRECTION: Final = 2.5
 _CORRECTION_TIME: Final = 0.02  # s: the time constant of a small one, which also filters noise
 # A slower correction than this, in m/s, may be encoder noise, and is not fed forward.
 _NOISE_SPEED: Final = 0.015
+_HARDEST_START: Final = 40.0  # m/s². No belt leaves a standstill faster than this.
 _FRICTION_SMOOTHING: Final = 0.05  # rad/s at the pulley
 _OFFLINE: Final = DriveState.OFFLINE
 _HOMING: Final = DriveState.HOMING  # Homing moves the origin of the count.
@@ -59,6 +60,10 @@ class Conveyor:
         self.guess_error = 0.0  # m between the guess and the first sample
         self.count_restarted = False  # True if the count has a new origin, so the error is void.
         self._count_restarts = 0  # the transport's total when the position was last valid
+        # A slow encoder that freezes looks like a stop, until it comes back with a leap.
+        self.leap = 0.0  # m, for one tick
+        self.stood_since = 0.0  # when the samples last changed before that leap
+        self._last_sample = (0.0, 0.0, 0.0)  # its time and travel, and when the travel last changed
         self._guess = Profile()
         self._angle = Profile()  # the pulley's setpoint
         self._quick_stop_at: float | None = None
@@ -89,6 +94,7 @@ class Conveyor:
             and now - sample.sampled_at < self._timeout
             and not axis.stale.frozen
         )
+        self._look_for_leap(sampled_at, travel, self.position_valid and feedback_valid)
         if self.position_valid and feedback_valid:
             if not axis.stale.repeating:
                 observer.update(sampled_at, travel)
@@ -102,6 +108,18 @@ class Conveyor:
             self.position_valid = True
         else:
             observer.update(now, self._guess.at(now)[0])
+
+    def _look_for_leap(self, sampled_at: float, travel: float, valid: bool) -> None:
+        self.leap = 0.0
+        then, was_at, changed_at = self._last_sample
+        if self.driven or sampled_at <= then:
+            return
+        if valid and changed_at < then:
+            possible = 0.5 * _HARDEST_START * (sampled_at - then) ** 2
+            if abs(travel - was_at) > possible:
+                self.leap, self.stood_since = abs(travel - was_at), changed_at
+        stands = valid and travel == was_at
+        self._last_sample = sampled_at, travel, changed_at if stands else sampled_at
 
     def _start_guessing(self, now: float) -> None:
         """Our own belt stops when the watchdog of its drive acts. The line's belt runs on."""
@@ -191,6 +209,7 @@ class Conveyor:
         self._quick_stop_at = archive.value("quick_stop_at", self._quick_stop_at)
         self._predicted = archive.value("predicted", self._predicted)
         self.correction_speed = archive.value("correction_speed", self.correction_speed)
+        self._last_sample = archive.value("last_sample", self._last_sample)
         self.observer.exchange(archive.part("observer"))
         self._guess.exchange(archive.part("guess"))
         self._angle.exchange(archive.part("angle"))

@@ -79,6 +79,11 @@ class Collisions:
         if tools:
             self._register.spoil_lost(_PERHAPS_STRUCK)
 
+    def spoil_last_dosed(self) -> None:
+        """The needles had already left these bottles when the doubt arose."""
+        for bottle in self._filler.dosing.latest.values():
+            self._register.strike(bottle, _PERHAPS_STRUCK)
+
     def _spoil_served(self, reason: str) -> None:
         for bottle in self._filler.served:
             self._register.strike(bottle, reason)

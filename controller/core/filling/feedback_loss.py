@@ -49,6 +49,8 @@ class FeedbackLossMonitor:
         if (self._needles_blind or self._tools_blind) and self._conveyor.position_valid:
             self._judge_guess()
             self._needles_blind = self._tools_blind = False
+        if self._conveyor.leap > self._filler.recipe.radial_clearance / 2:
+            self._judge_leap()
         if self._filler.served and interlock.is_clear and not self._needles_blind:
             self._filler.release_served()
 
@@ -62,6 +64,14 @@ class FeedbackLossMonitor:
         if unseen > accepted:
             detail = f"the needles came out unseen, in {unseen * 1e3:.0f} ms"
             self._collisions.suspect(detail, needles=True, tools=False)
+
+    def _judge_leap(self) -> None:
+        """The belt ran on while its encoder showed a standstill."""
+        conveyor = self._conveyor
+        if self._needles_seen_at > conveyor.stood_since:
+            detail = f"the belt's encoder stood still, and then leapt {conveyor.leap * 1e3:.1f} mm"
+            self._collisions.suspect(detail, needles=True, tools=False)
+            self._collisions.spoil_last_dosed()
 
     def _judge_guess(self) -> None:
         """The belt is not where it was guessed to be, and nobody knows when the two parted."""
