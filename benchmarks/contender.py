@@ -10,8 +10,6 @@ import sys
 import time
 from pathlib import Path
 
-from controller.config.files import machine_table
-from controller.config.reading import merge_tables
 from controller.drives.cia402.master import Cia402Drives
 from controller.runtime.tick import Tick
 from hil_sim.drives.cia402.loopback import loopback
@@ -34,10 +32,6 @@ _ONE_KILOHERTZ = {
     "port": {"head": {"device": "/dev/head"}, "infeed": {"device": "/dev/infeed"}},
     "axis": {"j3": {"port": "head"}},
     "feed": {"unscrambler": {"port": "infeed"}, "candy": {"port": "infeed"}},
-}
-_METERS_APART = {
-    "port": {"meters": {"device": "/dev/meters"}},
-    "io": {"counters": {"port": "meters"}},
 }
 
 
@@ -70,10 +64,7 @@ def _bench_turns(config):
 
 def _tick_turns(config):
     """Play a bench run's traffic to a new controller with its black box, paced at 1 kHz."""
-    overrides = _ONE_KILOHERTZ
-    if "counters" in machine_table(config).get("io", {}):
-        overrides = merge_tables(overrides, _METERS_APART)
-    setup = make_setup(Scenario(duration_s=600, machine=overrides), config)
+    setup = make_setup(Scenario(duration_s=600, machine=_ONE_KILOHERTZ), config)
     bench, machine = Lockstep(setup), setup.machine
     reads = {port.name: [] for port in machine.ports}
     real = loopback(bench.stage.adapters, lambda: bench.plant.now)

@@ -147,6 +147,7 @@ class _RowPacker:
                     sample.cut_off,
                     sample.lifeline_age,
                     sample.torque_measured,
+                    sample.takes_torque,
                     sample.count_restarts,
                 )
             )
