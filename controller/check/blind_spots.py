@@ -60,18 +60,15 @@ def blind_spots(machine: Machine, cycle: Cycle) -> Iterator[str]:
     yield from dosing_blind_spots(machine, cycle.recipe)
 
 
-def jam_overrun(machine: Machine, recipe: Recipe) -> float:
-    """Return how far, in m, a gateway's buffer lets the needles run on when the belt jams."""
-    if machine.gateway is None:
-        return 0.0
-    speed, delay = recipe.belt_speed, machine.gateway.lead + exchange_period(machine)
-    return speed * delay + speed**2 / (2 * HARDEST_CORRECTION)
-
-
 def _jam_overrun(machine: Machine, cycle: Cycle) -> Iterator[str]:
-    recipe, overrun = cycle.recipe, jam_overrun(machine, cycle.recipe)
+    """When the belt jams, a gateway's buffer lets the needles run on before they brake."""
+    if machine.gateway is None:
+        return
+    recipe = cycle.recipe
+    speed, delay = recipe.belt_speed, machine.gateway.lead + exchange_period(machine)
+    overrun = speed * delay + speed**2 / (2 * HARDEST_CORRECTION)
     room = recipe.radial_clearance - unseen_error(machine, cycle) - machine.tolerances.bottle
-    if machine.gateway is None or overrun <= room:
+    if overrun <= room:
         return
     lead = floor((machine.gateway.lead - (overrun - room) / recipe.belt_speed) * 1e3)
     remedy = f"Lower gateway.lead_ms to {lead}, with a higher gateway.rate_hz; or use"

@@ -5,6 +5,7 @@ from typing import Any
 
 from controller.check.blind_spots import judged_by_x
 from controller.check.installation import latest_sensor_x
+from controller.core.feeds.limits import RAMP_PEAK
 from controller.drives.opcua.budget import added_delay
 from controller.machine import Machine
 from hil_sim.scenario.events.catalogue import AnyEvent
@@ -15,7 +16,6 @@ from trajectories.fill.recipe import Recipe
 # After these events an axis may stop or fall at once.
 _ABRUPT = ("jam", "overload", "payload", "drive_fault", "estop")
 SENSOR_ERROR = 0.002  # m by which a calibration may find the sensor further downstream
-_RAMP_PEAK = 1.5  # a smooth ramp's highest acceleration, over its mean
 
 
 def near_sensors(machine: Machine, recipe: Recipe) -> dict[str, Any]:
@@ -40,7 +40,7 @@ def lead_error(machine: Machine, recipe: Recipe, events: list[AnyEvent]) -> floa
 
     def share_of_ramp(change: float, ramp: float | None) -> float:
         seconds = machine.belt.ramp_time if ramp is None else ramp
-        return change * min(1.0, _RAMP_PEAK * delay / 2 / seconds if seconds else 1.0)
+        return change * min(1.0, RAMP_PEAK * delay / 2 / seconds if seconds else 1.0)
 
     shares, percent = [share_of_ramp(1.0, None)], 100.0
     for event in events:
